@@ -1,0 +1,33 @@
+# PYTHON picks the interpreter (default: the newest one present), VENV the environment's folder.
+PYTHON ?= $(shell sh scripts/find-python)
+VENV ?= .venv
+PORT ?= 8080
+BIN = $(VENV)/bin
+GUARD = -s addons/guard.py --listen-host 127.0.0.1 -p $(PORT) $(if $(CONFIG),--set "guard_config=$(CONFIG)")
+
+.PHONY: run web test lint
+
+run: $(VENV)/.run
+	$(BIN)/mitmdump $(GUARD) $(ARGS)
+
+web: $(VENV)/.run
+	$(BIN)/mitmweb $(GUARD) $(ARGS)
+
+test: $(VENV)/.dev
+	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/pip:
+	@python="$(PYTHON)"; test -n "$$python" && sh scripts/make-venv "$$python" "$(VENV)"
+
+$(VENV)/.run: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	@touch $@ $(VENV)/.run

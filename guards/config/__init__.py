@@ -1,0 +1,1 @@
+"""One schema. Gateway configs are translated into it on loading."""

@@ -1,0 +1,70 @@
+"""Loads a config of any dialect, with the packs and word lists that it names."""
+
+import difflib
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from guards.config.files import read_words
+from guards.config.higress import DataMasking, PluginFile
+from guards.config.rule import Pack, RuleConfig
+from guards.config.schema import Config, Mask
+from guards.config.source import Location, Source, did_you_mean
+
+
+@dataclass
+class Loaded:
+    config: Config
+    packs: dict[str, Pack] = field(default_factory=dict)
+    word_lists: dict[str, tuple[list[str], list[str]]] = field(default_factory=dict)
+    """Words and exceptions, by path."""
+
+    def rules(self, mask: Mask) -> list[RuleConfig]:
+        """The config's own rules come first, so they win a tie with a pack's."""
+        rules = [*mask.rules, *(rule for pack in mask.packs for rule in self.packs[pack].rules)]
+        return [rule for rule in rules if rule.name not in mask.skip]
+
+
+def load(path: Path) -> Loaded:
+    """Raises ConfigError."""
+    source = Source(path)
+    loaded = Loaded(_config(source))
+    config = loaded.config
+    for settings in (config, *(route.over(config) for route in config.routes)):
+        for pack in set(settings.mask.packs) - loaded.packs.keys():
+            loaded.packs[pack] = Source(Path(pack)).validate(Pack)
+        for name in set(settings.deny.lists) - loaded.word_lists.keys():
+            files = [read_words(file) for file in sorted(Path(name).glob("*.txt")) or [Path(name)]]
+            loaded.word_lists[name] = ([w for f in files for w in f[0]], [e for f in files for e in f[1]])
+    _check_skips(source, loaded)
+    return loaded
+
+
+def _config(source: Source) -> Config:
+    keys = list(source.data) if isinstance(source.data, dict) else []
+    if "plugins" in keys:
+        native = source.validate(PluginFile).plugins.data_masking.native()
+    elif _resembles(keys, list(DataMasking.model_fields)) > _resembles(keys, list(Config.model_fields)):
+        native = source.validate(DataMasking).native()
+    else:
+        return source.validate(Config)
+    # A gateway's plugin sees every request.
+    return Config.model_validate(native | {"routes": [{"match": {}}]})
+
+
+def _resembles(keys: list[str], known: list[str]) -> int:
+    """Near misses count, so that a misspelt key is corrected within its own dialect."""
+    return sum(bool(difflib.get_close_matches(key, known, 1, 0.8)) for key in keys)
+
+
+def _check_skips(source: Source, loaded: Loaded) -> None:
+    config = loaded.config
+    masks: dict[Location, Mask] = {("mask",): config.mask}
+    masks |= {("routes", index, "mask"): route.mask for index, route in enumerate(config.routes)}
+    holders: list[Mask | Pack] = [*masks.values(), *loaded.packs.values()]
+    names = [rule.name for holder in holders for rule in holder.rules]
+    for location, mask in masks.items():
+        for index, name in enumerate(mask.skip):
+            if name not in names:
+                raise source.error(
+                    (*location, "skip", index), f"no rule has this name. {did_you_mean(name, names)}"
+                )

@@ -1,0 +1,129 @@
+"""A rule as it is written in a config or a pack."""
+
+import re
+from functools import cached_property
+from typing import Annotated, Self
+
+import regex as regex_engine
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, field_validator, model_validator
+
+from guards.config.source import did_you_mean, variable
+from guards.detect import examples
+from guards.detect.rules import Group, Rule, RuleType, compile_pattern
+from guards.detect.validators import VALIDATORS
+
+_REFERENCE = re.compile(r"\$(?:\$|\{(\w+)\}|([A-Za-z0-9_]+))")
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+def _check_pattern(pattern: str) -> str:
+    if not pattern:
+        raise ValueError("this is empty. Write the pattern, in single quotes")
+    compile_pattern(pattern)
+    return pattern
+
+
+Pattern = Annotated[str, AfterValidator(_check_pattern)]
+
+
+def _group(name: str, pattern: regex_engine.Pattern[str]) -> str | int | None:
+    if name.isdecimal():
+        return int(name) if int(name) <= pattern.groups else None
+    return name if name in pattern.groupindex else None
+
+
+def parse_replacement(value: str, pattern: regex_engine.Pattern[str]) -> tuple[str | Group, ...]:
+    parts: list[str | Group] = []
+    at = 0
+    for reference in _REFERENCE.finditer(value):
+        parts.append(value[at : reference.start()])
+        at, name = reference.end(), reference[1] or reference[2]
+        if not name:
+            parts.append("$")
+        elif (key := _group(name, pattern)) is not None:
+            parts.append(Group(key))
+        elif reference[1] and name.isupper():
+            parts.append(variable(name))
+        else:
+            raise ValueError(
+                f"the regex has no group '{name}'. "
+                f"Write ${{name}} where a letter follows, and $$ for a dollar sign"
+            )
+    return (*parts, value[at:])
+
+
+def check_replacement(value: str | None, info: ValidationInfo) -> str | None:
+    if value and "regex" in info.data:
+        parse_replacement(value, compile_pattern(info.data["regex"]))
+    return value
+
+
+class RuleConfig(Section):
+    name: str
+    description: str = ""
+    regex: Pattern
+    group: str = "0"
+    validator: str | None = None
+    type: RuleType = "placeholder"
+    value: str | None = None
+    restore: bool | None = None
+    examples: list[str] = []
+    counterexamples: list[str] = []
+
+    _check_value = field_validator("value")(check_replacement)
+
+    @field_validator("name")
+    @classmethod
+    def _check_name(cls, name: str) -> str:
+        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,47}", name):
+            raise ValueError("a name is up to 48 letters, digits and underscores, and begins with a letter")
+        return name
+
+    @field_validator("group")
+    @classmethod
+    def _check_group(cls, name: str, info: ValidationInfo) -> str:
+        if "regex" in info.data and _group(name, compile_pattern(info.data["regex"])) is None:
+            raise ValueError(f"the regex has no such group. Mark the value with (?P<{name}>...)")
+        return name
+
+    @field_validator("validator")
+    @classmethod
+    def _check_validator(cls, name: str) -> str:
+        if name not in VALIDATORS:
+            raise ValueError(f"there is no such validator. {did_you_mean(name, list(VALIDATORS))}")
+        return name
+
+    @model_validator(mode="after")
+    def _check_whole(self) -> Self:
+        if self.type == "replace" and self.value is None:
+            raise ValueError("`type: replace` needs a `value`")
+        if self.type != "replace" and self.value is not None:
+            raise ValueError("`value` has no effect here. Add `type: replace`")
+        for index, example in enumerate(self.examples):
+            if not examples.finds(self.compiled, example):
+                raise ValueError(f"the rule does not find examples[{index}]. Correct one or the other")
+        for index, example in enumerate(self.counterexamples):
+            if examples.finds(self.compiled, example):
+                raise ValueError(f"the rule finds counterexamples[{index}]. Correct one or the other")
+        return self
+
+    @cached_property
+    def compiled(self) -> Rule:
+        pattern = compile_pattern(self.regex)
+        return Rule(
+            self.name,
+            pattern,
+            self.type,
+            parse_replacement(self.value or "", pattern),
+            self.type != "replace" if self.restore is None else self.restore,
+            _group(self.group, pattern) or 0,
+            VALIDATORS[self.validator] if self.validator else None,
+        )
+
+
+class Pack(Section):
+    description: str = ""
+    rules: list[RuleConfig]

@@ -1,0 +1,173 @@
+"""A YAML or JSON file as plain data that remembers its lines.
+
+Every scalar stays a string until the schema asks for another type, so `no` and `0110` in a word
+list are those words.
+"""
+
+import difflib
+import json
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+import yaml
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from guards.config.files import ConfigError, read_text
+
+Location = tuple[str | int, ...]
+Model = TypeVar("Model", bound=BaseModel)
+
+_VARIABLE = re.compile(r"\$(\$?)\{(?:([A-Za-z_]\w*)|\{\s*([A-Za-z_]\w*)\s*\})\}")
+_RULE_LISTS = frozenset({"rules", "replace_roles"})
+# In a rule's `value`, `${name}` is first of all a group of its pattern. Examples are plain text.
+_VERBATIM = frozenset({"value", "examples", "counterexamples"})
+_FIXES = {
+    "missing": "this key is required",
+    "list_type": "this must be a list. Write [one, two], or one `- item` a line",
+    "string_type": "this must be text. Put it in single quotes if it has a colon or begins with [ or {",
+    "model_type": "this must be keys with values, indented below it",
+    "dict_type": "this must be keys with values, indented below it",
+    "bool_parsing": "this must be true or false",
+    "bool_type": "this must be true or false",
+    "int_parsing": "this must be a whole number",
+}
+
+
+def variable(name: str) -> str:
+    """Raises ValueError: going on without the value could weaken the policy."""
+    if not os.environ.get(name):
+        raise ValueError(
+            f"the environment variable {name} is not set, or is empty. "
+            f"Set it, or write $${{{name}}} for the literal text"
+        )
+    return os.environ[name]
+
+
+class Source:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lines: dict[Location, int] = {}
+        root = self._compose(read_text(path))
+        self.data: Any = {} if root is None else self._plain(root, ())
+
+    def error(self, location: Location, message: str) -> ConfigError:
+        known = next((location[:n] for n in range(len(location), 0, -1) if location[:n] in self._lines), ())
+        key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in location).lstrip(".")
+        return ConfigError(f"{self.path}:{self._lines.get(known, 1)}: {key + ': ' if key else ''}{message}")
+
+    def validate(self, model: type[Model], location: Location = ()) -> Model:
+        """What stands at `location`, as `model`. No message repeats a value: it may be a secret."""
+        data = self.data
+        for step in location:
+            data = data[step]
+        try:
+            return model.model_validate(data, context={"folder": self.path.parent})
+        except ValidationError as error:
+            problems = [self.error((*location, *e["loc"]), _explain(model, e)) for e in error.errors()]
+            raise ConfigError("\n".join(map(str, problems))) from None
+
+    def _compose(self, text: str) -> yaml.Node | None:
+        try:
+            json.loads(text)
+            text = text.replace("\t", " ")  # JSON may be indented with tabs, YAML may not
+        except ValueError:
+            pass
+        try:
+            node: yaml.Node | None = yaml.compose(text, yaml.BaseLoader)
+        except yaml.MarkedYAMLError as error:
+            line = error.problem_mark.line + 1 if error.problem_mark else 1
+            raise ConfigError(
+                f"{self.path}:{line}: not valid YAML: {error.problem}. {_yaml_fix(error)}"
+            ) from None
+        except yaml.reader.ReaderError as error:
+            line = text.count("\n", 0, error.position) + 1
+            raise ConfigError(f"{self.path}:{line}: a control character stands here. Remove it.") from None
+        return node
+
+    def _plain(self, node: yaml.Node, location: Location) -> Any:
+        self._lines.setdefault(location, node.start_mark.line + 1)
+        if len(location) > 50:
+            raise self.error(location[:3], "this refers to itself. Remove the alias")
+        if isinstance(node, yaml.SequenceNode):
+            return [self._plain(item, (*location, index)) for index, item in enumerate(node.value)]
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, location)
+        return self._scalar(node, location)
+
+    def _mapping(self, node: yaml.MappingNode, location: Location) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        seen = set()
+        for key_node, value in node.value:
+            key = str(key_node.value)
+            self._lines[(*location, key)] = key_node.start_mark.line + 1
+            if key in seen:
+                raise self.error((*location, key), "this key is written twice. Join the two into one")
+            seen.add(key)
+            if key == "<<":
+                for base in reversed(value.value) if isinstance(value, yaml.SequenceNode) else [value]:
+                    if not isinstance(base, yaml.MappingNode):
+                        raise self.error((*location, key), "this must be an alias of keys with values")
+                    merged |= self._plain(base, location)
+            elif not (_is_bare(value) and value.value in ("", "~", "null")):
+                own[key] = self._plain(value, (*location, key))
+        return merged | own
+
+    def _scalar(self, node: yaml.Node, location: Location) -> str:
+        # JSON writes a character such as an emoji as two escapes.
+        text: str = node.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+        if location[-1:] == ("regex",) and "\b" in text:
+            raise self.error(location, r"in double quotes, \b is a backspace. Use single quotes")
+        if _RULE_LISTS.intersection(location) and _VERBATIM.intersection(location):
+            return text
+        try:
+            return _VARIABLE.sub(lambda m: m[0][1:] if m[1] else variable(m[2] or m[3]), text)
+        except ValueError as error:
+            raise self.error(location, str(error)) from None
+
+
+def _is_bare(node: yaml.Node) -> bool:
+    return isinstance(node, yaml.ScalarNode) and not node.style
+
+
+def _yaml_fix(error: yaml.MarkedYAMLError) -> str:
+    if "escape" in str(error.problem):
+        return "In double quotes a backslash is special: use single quotes."
+    if r"'\t'" in str(error.problem):
+        return "Indent with spaces, not tabs."
+    if "flow" in str(error.context):
+        return "Close the bracket, and put an item with , : [ or { in single quotes."
+    return "Check the indentation, and put a value that has a colon or begins with % * or @ in single quotes."
+
+
+def _models(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models(argument)
+
+
+def _keys(model: type[BaseModel], location: Location) -> list[str]:
+    """The keys that are allowed in the mapping at `location`."""
+    fields = {field.alias or name: field for name, field in model.model_fields.items()}
+    for at, step in enumerate(location):
+        if step in fields:
+            inner = _models(fields[str(step)].annotation)
+            return [key for nested in inner for key in _keys(nested, location[at + 1 :])]
+    return list(fields)
+
+
+def did_you_mean(name: str, known: list[str]) -> str:
+    close = difflib.get_close_matches(name, known, 1)
+    return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(known)}"
+
+
+def _explain(model: type[BaseModel], error: ErrorDetails) -> str:
+    if error["type"] == "extra_forbidden":
+        return f"unknown key. {did_you_mean(str(error['loc'][-1]), _keys(model, error['loc'][:-1]))}"
+    message = error["msg"].removeprefix("Value error, ").replace("Input should", "this should")
+    return _FIXES.get(error["type"], message)

@@ -1,0 +1,1 @@
+"""Text in, findings out: rules, grok, validators and word lists."""

@@ -1,0 +1,32 @@
+"""Runs the examples and counterexamples that a rule carries."""
+
+import random
+import re
+import string
+
+from guards.detect.rules import Rule
+
+_ALNUM = string.ascii_letters + string.digits
+_ALPHABETS = {
+    "alnum": _ALNUM,
+    "base32": string.ascii_uppercase + "234567",
+    "base64": _ALNUM + "+/",
+    "digits": string.digits,
+    "hex": "0123456789abcdef",
+}
+_BLANK = re.compile(rf"\{{\{{({'|'.join(_ALPHABETS)}):(\d{{1,4}})\}}\}}")
+_MARKED = re.compile("«(.*?)»", re.DOTALL)
+
+
+def fill(example: str) -> str:
+    """Turns `{{hex:32}}` into 32 hex digits, so that no file need hold what looks like a credential."""
+    generator = random.Random(example)
+    return _BLANK.sub(lambda m: "".join(generator.choices(_ALPHABETS[m[1]], k=int(m[2]))), example)
+
+
+def finds(rule: Rule, example: str) -> bool:
+    """Whether the rule finds something; where the example marks values «so», exactly those."""
+    text = fill(example)
+    found = [match[rule.group] for match in rule.matches(_MARKED.sub(r"\1", text))]
+    marked = _MARKED.findall(text)
+    return found == marked if marked else bool(found)

@@ -1,0 +1,66 @@
+"""The form in which denied words are compared, and where a word begins and ends in it.
+
+Folding treats each character by itself, so a text folds the same however it is cut. That is why
+it decomposes (NFKD): composing would depend on the character that follows.
+"""
+
+import re
+import unicodedata
+
+import regex
+
+from guards.detect.literals import without_surrogates
+
+UNSPACED = r"\p{Han}\p{Hiragana}\p{Katakana}\p{Hangul}\p{Bopomofo}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}ー"
+"""Scripts in which a word needs no space around it, as the inside of a character class."""
+
+_CONTROLS = dict.fromkeys(code for code in (*range(32), 127) if not chr(code).isspace())
+_INVISIBLE = regex.compile(r"(?V1)[\p{Default_Ignorable_Code_Point}\p{Cf}\p{Cc}--\s]+")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
+_LETTER = regex.compile(rf"(?V1)[\p{{L}}\p{{N}}\p{{M}}--[{UNSPACED}\u3099\u309a]]")
+# Decomposed, が begins with か and 각 with 가: these are a syllable's start and what may extend it.
+_SYLLABLE = regex.compile(r"[\p{Hiragana}\p{Katakana}\u1160-\u11a7]")
+_SYLLABLE_END = regex.compile(r"[\u3099\u309a\u11a8-\u11ff]")
+
+
+def _fold_run(run: re.Match[str]) -> str:
+    visible = _INVISIBLE.sub("", without_surrogates(run[0]))
+    return unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", visible).casefold())
+
+
+def fold_characters(text: str) -> str:
+    """Drop case, width and invisible characters."""
+    if text.isascii():
+        return text.lower().translate(_CONTROLS)
+    return _INVISIBLE.sub("", _NOT_ASCII.sub(_fold_run, text).lower())
+
+
+def fold(text: str) -> str:
+    """As `fold_characters`, with each run of white space as one space."""
+    return " ".join(f"<{fold_characters(text)}>".split())[1:-1]
+
+
+def _is_letter(character: str) -> bool:
+    return _LETTER.match(character) is not None
+
+
+def starts_word(folded: str, at: int) -> bool:
+    """An underscore joins two words into an identifier, but `_word_` is only emphasis."""
+    if not _is_letter(folded[at]):
+        return True
+    return not _is_letter(folded[max(at - 2, 0) : at].removesuffix("_")[-1:])
+
+
+def ends_word(folded: str, end: int, final: bool) -> bool | None:
+    """None when that depends on text still to come."""
+    last, following = folded[end - 1], folded[end : end + 2]
+    if _is_letter(last):
+        following = following.removeprefix("_")
+        continuation = _LETTER
+    elif _SYLLABLE.match(last):
+        continuation = _SYLLABLE_END
+    else:
+        return True
+    if not following:
+        return True if final else None
+    return continuation.match(following) is None

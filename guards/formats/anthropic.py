@@ -1,0 +1,174 @@
+"""Anthropic Messages, also as Vertex AI serves it, and its token counting."""
+
+import secrets
+from typing import Any
+
+from guards.formats.base import (
+    Claim,
+    Format,
+    Json,
+    Outgoing,
+    Piece,
+    Reading,
+    Reply,
+    StreamReader,
+    index_of,
+    member,
+    objects,
+)
+from guards.formats.framing import Event
+from guards.formats.messages import classify_common, classify_request, in_turns
+from guards.formats.slots import Classifier, Kind, Path, Slot, find_slots
+
+_DELTAS = {"text": "text_delta", "thinking": "thinking_delta", "partial_json": "input_json_delta"}
+_ERRORS = {
+    401: "authentication_error",
+    403: "permission_error",
+    404: "not_found_error",
+    413: "request_too_large",
+    429: "rate_limit_error",
+}
+
+
+def _answer_classifier(request: Json) -> Classifier:
+    answers_in_json = member(request, "output_config", "format") or request.get("output_format")
+
+    def classify(owner: Json, key: str, path: Path) -> Kind:
+        if key == "thinking":
+            return Kind.SEALED  # its signature covers the text with the placeholders in it
+        if key == "partial_json" or (answers_in_json and key == "text" and len(path) <= 2):
+            return Kind.JSON
+        return classify_common(owner, key, path)
+
+    return classify
+
+
+def _message(request: Json, content: list[Json], stop_reason: str | None) -> Json:
+    return {
+        "id": f"msg_{secrets.token_hex(12)}",
+        "type": "message",
+        "role": "assistant",
+        "model": str(request.get("model", "")),
+        "content": content,
+        "stop_reason": stop_reason,
+        "stop_sequence": None,
+        "usage": {"input_tokens": 0, "output_tokens": 0},
+    }
+
+
+def _error(status: int, message: str) -> Json:
+    kind = _ERRORS.get(status, "invalid_request_error" if status < 500 else "api_error")
+    return {"type": "error", "error": {"type": kind, "message": message}}
+
+
+def _event(kind: str, **fields: Any) -> Outgoing:
+    return Outgoing({"type": kind, **fields}, kind)
+
+
+def _delta(index: int, key: str, text: str) -> Outgoing:
+    return _event("content_block_delta", index=index, delta={"type": _DELTAS[key], key: text})
+
+
+class _Reader(StreamReader):
+    def __init__(self, request: Json) -> None:
+        self._request = request
+        self._classify = _answer_classifier(request)
+        self._started = False
+        self._open: dict[int, str] = {}  # block types by index
+        self._blocks = 0
+        self._spoken = False
+        self._calling = False
+
+    def read(self, event: Event) -> Reading:
+        kind, index = member(event.data, "type"), index_of(event.data)
+        reading = Reading()
+        for slot in find_slots(event.data, self._classify):
+            continues = len(slot.path) == 2 and slot.path[0] in ("delta", "content_block")
+            channel = (index, slot.key) if continues and slot.key in _DELTAS else None
+            reading.pieces.append(Piece(slot, channel if slot.kind is not Kind.DATA else None))
+        if kind == "content_block_stop":
+            reading.ends = [(index,)]
+        elif kind in ("message_delta", "message_stop", "error"):
+            reading.ends = [()]
+        return reading
+
+    def sent(self, event: Event) -> None:
+        kind, index = member(event.data, "type"), index_of(event.data)
+        if kind == "message_start":
+            self._started = True
+        elif kind == "content_block_start":
+            self._open[index] = str(member(event.data, "content_block", "type"))
+            self._blocks = max(self._blocks, index + 1)
+            self._calling |= self._open[index] == "tool_use"
+        elif kind == "content_block_stop":
+            self._open.pop(index, None)
+        self._spoken |= bool(member(event.data, "delta", "text"))
+
+    def carrier(self, event: Event, piece: Piece, text: str) -> Outgoing:
+        return _delta(index_of(event.data), str(piece.slot.key), text)
+
+    def refuse(self, message: str) -> list[Outgoing]:
+        events = [] if self._started else [_event("message_start", message=_message(self._request, [], None))]
+        # An open text block is continued: left empty, the API would reject it as history.
+        index = next((index for index, kind in self._open.items() if kind == "text"), self._blocks)
+        events += [_event("content_block_stop", index=other) for other in self._open if other != index]
+        if index not in self._open:
+            events.append(
+                _event("content_block_start", index=index, content_block={"type": "text", "text": ""})
+            )
+        # A tool call that is cut short must not look like one to run.
+        stop = {"stop_reason": "refusal" if self._calling else "end_turn", "stop_sequence": None}
+        return [
+            *events,
+            _delta(index, "text", "\n\n" * self._spoken + message),
+            _event("content_block_stop", index=index),
+            _event("message_delta", delta=stop, usage={"output_tokens": 0}),
+            _event("message_stop"),
+        ]
+
+    def fail(self, status: int, message: str) -> list[Outgoing]:
+        return [Outgoing(_error(status, message), "error")]
+
+
+class Anthropic(Format):
+    name = "anthropic"
+
+    def claim(self, path: str) -> Claim:
+        if path.endswith("/v1/messages"):
+            return Claim.LIKELY
+        if "/publishers/anthropic/" in path and path.endswith("rawpredict"):
+            return Claim.CERTAIN
+        return Claim.POSSIBLE if path.endswith("/messages") else Claim.NONE
+
+    def fits(self, request: Json) -> bool:
+        if "model" in request and not request.keys().isdisjoint(("messages", "system", "max_tokens")):
+            return True
+        return any("role" in message for message in objects(request.get("messages")))
+
+    def request_slots(self, request: Json) -> list[Slot]:
+        return in_turns(request, find_slots(request, classify_request))
+
+    def answer_slots(self, request: Json, answer: Any) -> list[Slot]:
+        return find_slots(answer, _answer_classifier(request))
+
+    def reader(self, request: Json) -> StreamReader:
+        return _Reader(request)
+
+    def answer(self, request: Json, text: str) -> Json:
+        return _message(request, [{"type": "text", "text": text}], "end_turn")
+
+    def error(self, status: int, message: str) -> Json:
+        return _error(status, message)
+
+
+class AnthropicTokenCount(Anthropic):
+    """Carries the whole conversation. Its answer has no place for words, so a refusal is an error."""
+
+    name = "anthropic-token-count"
+
+    def claim(self, path: str) -> Claim:
+        counts = path.endswith(("/messages/count_tokens", "/count-tokens:rawpredict"))
+        return Claim.CERTAIN if counts else Claim.NONE
+
+    def refusal(self, request: Json, status: int, message: str) -> Reply:
+        return super().refusal(request, max(status, 400), message)

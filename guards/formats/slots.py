@@ -1,0 +1,97 @@
+"""The places in a JSON document that hold text.
+
+Every string is text unless a format's classifier says otherwise, so a field that is new to us is
+guarded rather than missed.
+"""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+from guards import limits
+from guards.formats import document
+
+Path = tuple[str | int, ...]
+
+
+class Kind(Enum):
+    TEXT = auto()
+    JSON = auto()  # JSON text inside a string, such as tool arguments
+    DATA = auto()  # a JSON value with no structure of the format's: keys and numbers are text too
+    FORM = auto()  # URL-encoded fields
+    SEALED = auto()  # read but never changed, such as signed reasoning
+    OUTSIDE = auto()  # outside the scope: only values found elsewhere are masked here
+    # The rest only steer `find_slots`.
+    NAME = auto()  # a string here is an id, a name or an enum; an object is looked into
+    OPAQUE = auto()  # nothing below is text
+    SCHEMA = auto()  # a JSON Schema
+
+
+@dataclass(slots=True)
+class Slot:
+    owner: Any
+    key: str | int
+    kind: Kind = Kind.TEXT
+    path: Path = ()
+    turn: int = -1
+    """In a request, the message's place in the conversation. -1 for instructions, tools and settings."""
+    by_model: bool = False
+
+    def get(self) -> str:
+        value = self.owner[self.key]
+        return document.dump(value) if self.kind is Kind.DATA else str(value)
+
+    def set(self, text: str) -> None:
+        self.owner[self.key] = json.loads(text) if self.kind is Kind.DATA else text
+
+
+Classifier = Callable[[dict[str, Any], str, Path], Kind]
+"""Given an object, one of its keys and the object's path, says what stands under the key."""
+
+_SCHEMA_NAMES = frozenset({"type", "format", "required", "$ref", "$schema", "$id", "propertyOrdering"})
+_SLOT_KINDS = (Kind.TEXT, Kind.JSON, Kind.SEALED, Kind.OUTSIDE)
+
+
+def _in_schema(owner: dict[str, Any], key: str, path: Path) -> Kind:
+    return Kind.NAME if key in _SCHEMA_NAMES else Kind.TEXT
+
+
+def all_text(owner: dict[str, Any], key: str, path: Path) -> Kind:
+    return Kind.TEXT
+
+
+def parent_key(path: Path) -> str:
+    """The key that the object at `path` stands under, directly or in a list."""
+    for step in reversed(path):
+        if isinstance(step, str):
+            return step
+    return ""
+
+
+def find_slots(root: Any, classify: Classifier) -> list[Slot]:
+    """In document order. Empty strings are left out."""
+    slots: list[Slot] = []
+
+    def visit(node: Any, path: Path, inherited: Kind, classify: Classifier) -> None:
+        if len(path) >= limits.NESTING:
+            raise document.too_deep()
+        ask = isinstance(node, dict) and inherited is not Kind.SEALED
+        for key, value in node.items() if isinstance(node, dict) else enumerate(node):
+            if not value or not isinstance(value, str | dict | list):
+                continue
+            kind = classify(node, str(key), path) if ask else inherited
+            if isinstance(value, str):
+                if kind in (Kind.DATA, Kind.SCHEMA):
+                    kind = Kind.TEXT
+                if kind in _SLOT_KINDS:
+                    slots.append(Slot(node, key, kind, (*path, key)))
+            elif kind in (Kind.DATA, Kind.JSON):
+                slots.append(Slot(node, key, Kind.DATA, (*path, key)))
+            elif kind is not Kind.OPAQUE:
+                visit(value, (*path, key), kind, _in_schema if kind is Kind.SCHEMA else classify)
+
+    if isinstance(root, dict | list):
+        visit(root, (), Kind.TEXT, classify)
+    return slots

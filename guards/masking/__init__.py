@@ -1,0 +1,1 @@
+"""Placeholders, the vault and restoring."""

@@ -1,0 +1,55 @@
+"""Finds a vault's placeholders in text that is still arriving.
+
+The leftmost, then longest, placeholder wins. Text waits while its end could become a placeholder,
+or a longer one than it already is, so the result does not depend on how the text is cut.
+"""
+
+from bisect import bisect_left
+from typing import NamedTuple
+
+from guards.masking.vault import MARKDOWN_ESCAPE, Vault, canonical
+
+
+class Edit(NamedTuple):
+    start: int
+    end: int
+    text: str
+
+
+class Restorer:
+    """Follows one text. No further edit will begin in its first `decided` characters."""
+
+    def __init__(self, vault: Vault) -> None:
+        self._vault = vault
+        self._undecided = ""
+        self.decided = 0
+
+    def feed(self, text: str, final: bool = False) -> list[Edit]:
+        """The edits that have become certain, with offsets in the whole text."""
+        self._undecided = text = self._undecided + text
+        if not final:
+            text = text.removesuffix("\\")  # it may be about to escape something
+        plain = canonical(text)
+        escaped = [match.start() - count for count, match in enumerate(MARKDOWN_ESCAPE.finditer(text))]
+
+        def offset(at: int) -> int:
+            return self.decided + at + bisect_left(escaped, at)
+
+        placeholders = self._vault.placeholders
+        open_starts = [*(() if final else placeholders.open_starts(plain)), len(plain)]
+        edits, at = [], 0
+        for index, start, end in sorted(placeholders.find(plain), key=lambda m: (m[1], -m[2])):
+            if start < at:
+                continue
+            if open_starts[bisect_left(open_starts, at)] <= start:
+                break
+            at = end
+            if (original := self._vault.originals[placeholders.strings[index]]) is not None:
+                # A lone backslash before a placeholder is the text's own, as in a Windows path.
+                lone = escaped[bisect_left(escaped, start) : bisect_left(escaped, end)] == [start]
+                edits.append(Edit(offset(start) + lone, offset(end), original))
+
+        decided = offset(open_starts[bisect_left(open_starts, at)])
+        self._undecided = self._undecided[decided - self.decided :]
+        self.decided = decided
+        return edits

@@ -1,0 +1,1 @@
+"""The order of the guards, for a request, an answer and a stream."""

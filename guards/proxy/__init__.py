@@ -1,0 +1,1 @@
+"""Hooks, options and the awaitable stream: the only code that imports mitmproxy."""
