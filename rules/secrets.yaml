@@ -140,13 +140,14 @@ rules:
       (?: [bru]?" (?P<value>(?:[^"\\\r\n]|\\.){1,256}) "
         | [bru]?' (?P<value>(?:[^'\\\r\n]|\\.){1,256}) '
         | \\" (?P<value>(?:[^"\\\r\n]|\\[^"]){1,256}) \\"
-        | (?P<value> (?![=])(?:(?![&;,][A-Za-z_][\w ]{0,30}=|\\[nr"]|</)[!#-&(-_a-~]|(?<=\w)["'](?=\w)){1,256} (?<![,;.:)\]}\\]) ) )
+        | (?P<value> (?![=])(?:(?![&;,][A-Za-z_][\w ]{0,30}=|\\[nr"]|</)[!#-&(-_a-~\u00a1-\u1fff]|(?<=\w)["'](?=\w)){1,256} (?<![,;.:)\]}\\]) ) )
     group: value
     validator: literal
     examples:
       - 'password=«{{alnum:6}}7»'
       - 'DB_PASSWORD=«swordfish» ./run'
       - 'password: «swordfish»'
+      - 'password=«sécr3t£»'
       - 'Server=db;Pwd=«x9!{{alnum:6}}»;Port=5432'
       - '?user=a&password=«p4{{alnum:6}}»&next=1'
       - 'connect(password="«two words»")'
@@ -158,6 +159,7 @@ rules:
       - 'def login(user, password=None):'
       - 'connect(user=user, password=password)'
       - 'connect(password=stored)'
+      - 'login(password=auth[1])'
       - 'password: str'
       - 'password: Optional[str] = None'
       - 'password = get_secret("db")'

@@ -30,9 +30,9 @@ def load(path: Path) -> Loaded:
     loaded = Loaded(_config(source))
     config = loaded.config
     for settings in (config, *(route.over(config) for route in config.routes)):
-        for pack in set(settings.mask.packs) - loaded.packs.keys():
+        for pack in sorted(set(settings.mask.packs) - loaded.packs.keys()):
             loaded.packs[pack] = Source(Path(pack)).validate(Pack)
-        for name in set(settings.deny.lists) - loaded.word_lists.keys():
+        for name in sorted(set(settings.deny.lists) - loaded.word_lists.keys()):
             files = [read_words(file) for file in sorted(Path(name).glob("*.txt")) or [Path(name)]]
             loaded.word_lists[name] = ([w for f in files for w in f[0]], [e for f in files for e in f[1]])
     _check_skips(source, loaded)

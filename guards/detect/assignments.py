@@ -17,7 +17,8 @@ _STAND_IN = re.compile(
 )
 _EXPRESSION = re.compile(
     r"""(?x) [*&!@(\[{]*[A-Za-z_$][A-Za-z_$]*(?:(?:\??\.|->|::)[A-Za-z_]\w*)+(?:[(\[].*|[!?]?)
-      | [*&!]*[A-Za-z_]\w*[(\[<](?:[A-Za-z_][\w.,\[(<]*)?[)\]>]* | [(\[{]+[A-Za-z_.]* | [^\w]+ | -?\d{1,3}"""
+      | [*&!]*[A-Za-z_]+\d*[(\[<][\w.,:=*\[\]()<>-]* | [(\[]+[A-Za-z_.]*
+      | \{[\w.!:]* | [^\w]+ | -?\d{1,3}"""
 )
 _IDENTIFIER = re.compile(r"[*&]?[A-Za-z_]+[?]?|\w*(?i:pass|pwd)(?i:word|wd)?_?[12]")
 _CODE_WORD = re.compile(

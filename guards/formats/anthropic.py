@@ -5,7 +5,6 @@ from typing import Any
 
 from guards.formats.base import (
     Claim,
-    Format,
     Json,
     Outgoing,
     Piece,
@@ -14,10 +13,9 @@ from guards.formats.base import (
     StreamReader,
     index_of,
     member,
-    objects,
 )
 from guards.formats.framing import Event
-from guards.formats.messages import classify_common, classify_request, in_turns
+from guards.formats.messages import MessagesFormat, classify_common
 from guards.formats.slots import Classifier, Kind, Path, Slot, find_slots
 
 _DELTAS = {"text": "text_delta", "thinking": "thinking_delta", "partial_json": "input_json_delta"}
@@ -130,7 +128,7 @@ class _Reader(StreamReader):
         return [Outgoing(_error(status, message), "error")]
 
 
-class Anthropic(Format):
+class Anthropic(MessagesFormat):
     name = "anthropic"
 
     def claim(self, path: str) -> Claim:
@@ -143,10 +141,7 @@ class Anthropic(Format):
     def fits(self, request: Json) -> bool:
         if "model" in request and not request.keys().isdisjoint(("messages", "system", "max_tokens")):
             return True
-        return any("role" in message for message in objects(request.get("messages")))
-
-    def request_slots(self, request: Json) -> list[Slot]:
-        return in_turns(request, find_slots(request, classify_request))
+        return super().fits(request)
 
     def answer_slots(self, request: Json, answer: Any) -> list[Slot]:
         return find_slots(answer, _answer_classifier(request))

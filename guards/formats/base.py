@@ -113,6 +113,10 @@ class Format(ABC):
     @abstractmethod
     def error(self, status: int, message: str) -> Json: ...
 
+    def mend(self, request: Json, refusal: str) -> bool:
+        """Removes from the history what a cut answer left unfinished. Returns whether there was any."""
+        return False
+
     def wants_stream(self, request: Json) -> bool:
         return request.get("stream") in (True, "true")
 

@@ -1,7 +1,7 @@
 """What the formats built on a `messages` list share. Gateways pass one's blocks through the other."""
 
-from guards.formats.base import Json, member
-from guards.formats.slots import Kind, Path, Slot, parent_key
+from guards.formats.base import Format, Json, member, objects
+from guards.formats.slots import Kind, Path, Slot, find_slots, parent_key
 
 _NAMES = frozenset(
     {
@@ -65,3 +65,40 @@ def in_turns(request: Json, slots: list[Slot]) -> list[Slot]:
             if role not in ("system", "developer"):
                 slot.turn, slot.by_model = slot.path[1], role == "assistant"
     return sorted(slots, key=lambda slot: slot.turn)
+
+
+def mend_messages(request: Json, refusal: str) -> bool:
+    """Providers reject reasoning with no signature and a tool call with no result, on every later turn."""
+    messages, mended = objects(request.get("messages")), False
+    for message in (each for each in messages if each.get("role") == "assistant"):
+        blocks = objects(message.get("content"))
+        text = blocks[-1].get("text") if blocks else message.get("content")
+        if not (isinstance(text, str) and text.rstrip().endswith(refusal.strip())):
+            continue
+        answered = [m.get("tool_call_id") for m in messages]
+        answered += [block.get("tool_use_id") for m in messages for block in objects(m.get("content"))]
+        for key in ("content", "tool_calls"):
+            parts = objects(message.get(key))
+            kept = [part for part in parts if not _is_unfinished(part, key == "tool_calls", answered)]
+            if len(kept) < len(parts):
+                message[key], mended = kept, True
+                if not kept:
+                    del message[key]
+    return mended
+
+
+def _is_unfinished(part: Json, is_call: bool, answered: list[object]) -> bool:
+    if is_call or str(part.get("type")).endswith("tool_use"):
+        return part.get("id") not in answered
+    return part.get("type") == "thinking" and not part.get("signature")
+
+
+class MessagesFormat(Format):
+    def fits(self, request: Json) -> bool:
+        return any("role" in message for message in objects(request.get("messages")))
+
+    def request_slots(self, request: Json) -> list[Slot]:
+        return in_turns(request, find_slots(request, classify_request))
+
+    def mend(self, request: Json, refusal: str) -> bool:
+        return mend_messages(request, refusal)

@@ -6,7 +6,6 @@ from typing import Any
 
 from guards.formats.base import (
     Claim,
-    Format,
     Json,
     Outgoing,
     Piece,
@@ -17,7 +16,7 @@ from guards.formats.base import (
     objects,
 )
 from guards.formats.framing import Event
-from guards.formats.messages import classify_common, classify_request, in_turns
+from guards.formats.messages import MessagesFormat, classify_common
 from guards.formats.slots import Classifier, Kind, Path, Slot, find_slots
 
 _NO_USAGE = {"prompt_tokens": 0, "completion_tokens": 0, "total_tokens": 0}
@@ -136,17 +135,11 @@ class _Reader(StreamReader):
         return [Outgoing(_error(status, message))]
 
 
-class OpenAIChat(Format):
+class OpenAIChat(MessagesFormat):
     name = "openai-chat"
 
     def claim(self, path: str) -> Claim:
         return Claim.CERTAIN if path.endswith("/chat/completions") else Claim.NONE
-
-    def fits(self, request: Json) -> bool:
-        return any("role" in message for message in objects(request.get("messages")))
-
-    def request_slots(self, request: Json) -> list[Slot]:
-        return in_turns(request, find_slots(request, classify_request))
 
     def answer_slots(self, request: Json, answer: Any) -> list[Slot]:
         return find_slots(answer, _answer_classifier(request))

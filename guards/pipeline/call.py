@@ -27,6 +27,7 @@ class Call:
     slots: list[Slot]
     encode: Callable[[], bytes]
     """The body, with the changes made through the slots."""
+    mended: bool = False
 
 
 def claimant(head: Head, policy: Policy) -> tuple[Format, Claim]:
@@ -74,7 +75,8 @@ def read_call(head: Head, data: bytes, policy: Policy) -> Call | None:
         return body.encode(document.rewrite(body.text, root))
 
     if known := _known_format(root, format, claim, policy):
-        return Call(known, root, known.request_slots(root), encode)
+        mended = known.mend(root, policy.settings.deny.message)
+        return Call(known, root, known.request_slots(root), encode, mended)
     if slots := selected_slots(root, policy.paths):
         return Call(policy.other, {}, slots, encode)
     return _raw_call(data, content_type, policy) if scope.raw else None

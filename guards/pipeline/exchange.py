@@ -95,7 +95,7 @@ class Exchange:
         vault = self._guarding.vault
         # A withheld passage is scanned too: it may be what shows that a word elsewhere is a password.
         masked = iter(mask([p for text in texts for p in text.passages], self._policy.scanner, vault))
-        changed = False
+        changed = call.mended
         for index, text in enumerate(texts):
             new = islice(masked, len(text.passages))
             changed |= text.write(

@@ -1,0 +1,104 @@
+"""Starting up, failing closed, and installing."""
+
+import os
+import socket
+import stat
+import subprocess
+import sys
+
+import pytest
+
+from tests.e2e.test_transport import EMAIL, REQUEST, assert_round_trip, echo
+from tests.support.needs import ROOT, need, shared
+from tests.support.servers import BIN, PATIENCE, Proxy
+from tests.support.wire import OpenAI
+
+
+def mitmweb():
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        options = ["--no-web-open-browser", "--web-port", str(free.getsockname()[1])]
+    return {"program": BIN / "mitmweb", "options": options}
+
+
+def test_mitmweb_is_guarded(tmp_path, server):
+    server.respond = echo
+    with Proxy(tmp_path, None, server, **mitmweb()) as proxy:
+        assert_round_trip(server, proxy.client().post(server.https + OpenAI.path, json=REQUEST))
+
+
+@pytest.mark.parametrize("program", [dict, mitmweb], ids=["mitmdump", "mitmweb"])
+def test_a_mistake_in_the_config_stops_start_up(tmp_path, program):
+    proxy = Proxy(tmp_path, "mask:\n  pakcs: [secrets]\n", **program())
+    try:
+        assert proxy.process.wait(PATIENCE) == 1
+    finally:
+        proxy.process.kill()
+    assert "guard.yaml:2: mask.pakcs: unknown key. Did you mean 'packs'?" in proxy.log
+    assert "Traceback" not in proxy.log
+
+
+def test_placeholders_outlast_a_restart_and_are_shared_through_the_key(tmp_path, server):
+    server.respond = echo
+
+    def placeholder(folder, **env):
+        folder.mkdir(exist_ok=True)
+        with Proxy(folder, None, server, env=env) as proxy:
+            proxy.client().post(server.https + OpenAI.path, json=REQUEST)
+        return OpenAI.prompt(server.received[-1].json)
+
+    first = placeholder(tmp_path / "a")
+    key = tmp_path / "a/confdir/mitmguard-key"
+    assert stat.S_IMODE(key.stat().st_mode) == 0o600
+    assert placeholder(tmp_path / "a") == first
+    assert placeholder(tmp_path / "b") != first
+    assert placeholder(tmp_path / "b", MITMGUARD_KEY=key.read_text()) == first
+
+
+def test_the_environment_can_name_the_config(tmp_path, server):
+    (tmp_path / "mine.yaml").write_text("deny: {words: [ada], message: Mine}")
+    with Proxy(tmp_path, None, server, env={"MITMGUARD_CONFIG": str(tmp_path / "mine.yaml")}) as proxy:
+        assert "Mine" in proxy.client().post(server.https + OpenAI.path, json=REQUEST).text
+
+
+@pytest.mark.parametrize(
+    "broken",
+    ["pipeline.policy.Policies.choose", "pipeline.exchange.Exchange.request", "detect.rules.Scanner.scan"],
+)
+def test_a_fault_in_the_guard_refuses_the_flow_and_logs_no_value(tmp_path, server, broken):
+    fault = f"def fail(*args):\n    raise ValueError(os.environ['VALUE'])\nguards.{broken} = fail\n"
+    (tmp_path / "fault.py").write_text("import os, guards.proxy.addon\n" + fault)
+    with Proxy(tmp_path, None, server, ["-s", tmp_path / "fault.py"], env={"VALUE": EMAIL}) as proxy:
+        response = proxy.client().post(server.https + OpenAI.path, json=REQUEST)
+    assert (response.status_code, server.received) == (500, [])
+    assert "internal fault" in response.json()["error"]["message"]
+    assert "ValueError" in proxy.log and EMAIL not in proxy.log + response.text
+
+
+def test_recorded_traffic_passes_every_replay_check(tmp_path):
+    replay = shared("replay")
+    with Proxy(tmp_path, replay / "config.yaml") as proxy:
+        formats = ["--format", "openai-chat", "--format", "anthropic"]
+        command = [sys.executable, "-B", replay / "replay.py", str(proxy.port), *formats]
+        result = subprocess.run(command, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert "Traceback" not in proxy.log
+
+
+@pytest.mark.parametrize("source", [str(ROOT), f"git+{ROOT.as_uri()}"], ids=["wheel", "git"])
+def test_an_installed_copy_works_outside_the_checkout(tmp_path, server, source):
+    need((ROOT / ".git").exists() or not source.startswith("git+"), "this is not a git checkout")
+    site = tmp_path / "site"
+    # pip fetches the build backend, so it gets back the proxy settings that the tests put aside.
+    outer = {name.removeprefix("OUTER_"): value for name, value in os.environ.items()}
+    subprocess.run(
+        [BIN / "pip", "install", "-q", "--no-deps", "--target", site, source], check=True, env=outer
+    )
+    env = {"PYTHONPATH": str(site)}
+    addon = subprocess.check_output(
+        [site / "bin/mitmguard", "addon"], env=env, cwd=tmp_path, text=True
+    ).strip()
+    assert addon.startswith(str(site))
+    server.respond = echo
+    with Proxy(tmp_path, None, server, addon=addon, env=env, cwd=tmp_path) as proxy:
+        assert_round_trip(server, proxy.client().post(server.https + OpenAI.path, json=REQUEST))
+    assert f"guarding with {site}" in proxy.log

@@ -1,0 +1,86 @@
+"""Drives the pipeline as the addon does, with no sockets."""
+
+import asyncio
+import json
+import tempfile
+from pathlib import Path
+
+from mitmproxy.http import Headers
+
+from guards.config.load import load
+from guards.formats.base import Reply
+from guards.pipeline.call import needs_body
+from guards.pipeline.exchange import Exchange, Handling
+from guards.pipeline.history import History
+from guards.pipeline.policy import Head, Policies
+from tests.support.wire import JSON, SSE, OpenAI
+
+KEY = b"a key for tests"
+
+
+def as_bytes(body):
+    return body if isinstance(body, bytes) else json.dumps(body).encode()
+
+
+def _headers(fields):
+    return Headers([(name.encode(), value.encode()) for name, value in fields.items()])
+
+
+class Harness:
+    def __init__(self, config, key=KEY):
+        """`config` is a path, YAML text or data."""
+        with tempfile.TemporaryDirectory() as folder:
+            if not isinstance(config, Path):
+                text, config = (
+                    config if isinstance(config, str) else json.dumps(config),
+                    Path(folder, "c.yaml"),
+                )
+                config.write_text(text, "utf-8")
+            self.policies = Policies(load(config), key)
+        self.history = History()
+
+    def send(self, body, path=OpenAI.path, headers=JSON, method="POST", host="model.test", user=None):
+        return Sent(self, Head(method, host, path, _headers(headers), user), as_bytes(body))
+
+    def masked(self, text):
+        """What the model would see of a user's message."""
+        return OpenAI.prompt(self.send(OpenAI.request(text)).json)
+
+    def denies(self, text):
+        return self.send(OpenAI.request(text)).reply is not None
+
+
+class Sent:
+    """`forwarded` is what the upstream gets, or `reply` what the client gets in its place."""
+
+    def __init__(self, harness, head, body):
+        policy = harness.policies.choose(head)
+        self.buffered = needs_body(head, policy)
+        self.exchange = Exchange(policy, head, harness.policies.consumer(head), harness.history)
+        outcome = asyncio.run(self.exchange.request(body)) if self.buffered else None
+        self.reply = outcome if isinstance(outcome, Reply) else None
+        self.forwarded = None if self.reply else body if outcome is None else outcome
+
+    @property
+    def json(self):
+        assert self.forwarded is not None, self.reply
+        return json.loads(self.forwarded)
+
+    def answer(self, body, status=200, headers=JSON):
+        body = as_bytes(body)
+        headers = _headers(headers | {"content-length": str(len(body))})
+        outcome = None
+        if self.exchange.handling(status, headers) is not Handling.PASS:
+            outcome = asyncio.run(self.exchange.answer(status, headers, body))
+        if isinstance(outcome, Reply):
+            return outcome
+        return Reply(status, headers.get("content-type", ""), body if outcome is None else outcome)
+
+    def open(self, headers=SSE):
+        return self.exchange.handling(200, _headers(headers))
+
+    def stream(self, chunks, headers=SSE):
+        stream = self.open(headers)
+        if stream is Handling.PASS:
+            return b"".join(chunks)
+        return b"".join(stream.feed(chunk) for chunk in chunks) + stream.end()

@@ -1,0 +1,221 @@
+"""Seeded properties. EXAMPLES=5000 searches for longer."""
+
+import json
+import re
+from unittest import mock
+
+import regex
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+from guards.detect.folding import fold
+from guards.detect.prefilter import Prefilter
+from guards.detect.words import WordList, WordWatch
+from guards.formats import document
+from tests.support.harness import Harness
+from tests.support.wire import COMPRESS, FORMATS, SSE, OpenAI, compress_each, cut, event
+
+# No value of these rules can be spelt with a placeholder's characters or a request's structure.
+RULES = [
+    {"name": "customer", "regex": r"QX-\d{2,4}"},
+    {
+        "name": "mail",
+        "regex": r"[жз]+@(?P<host>[фц]+)",
+        "type": "replace",
+        "value": "**@$host",
+        "restore": True,
+    },
+    {"name": "host", "regex": r"ф+ц", "type": "replace", "value": "**", "restore": True},
+    {"name": "quoted", "regex": r"(?s)§.{1,6}?§", "type": "hash"},
+    {"name": "secret", "regex": r"pw=(?P<v>[Ωλ\"\\]*Ω)", "group": "v"},
+    {"name": "gone", "regex": r"☎\d+", "type": "replace", "value": "[tel]"},
+    {"name": "overlap", "regex": r"\d+Ж"},
+]
+VALUES = ["QX-12", "QX-345", "ж@ф", "зж@ф", "ж@фц", "фц", '§"\\\n§', "§😀§", 'pw=λ"\\Ω', "Ω", "☎1", "7Ж"]
+NOISE = [
+    *' \n"\\_*-.2(){}eE',
+    "é",
+    "😀",
+    "你",
+    "好",
+    "\u200b",
+    "ＢＡ",
+    "ba",
+    "d",
+    "bad",
+    "坏蛋",
+    "坏",
+    "糕",
+    " word",
+]
+WORDS = ["bad", "bad word", "坏蛋", "😀😀", "dé"]
+
+cuts = st.lists(st.integers(0, 10_000), max_size=40)
+
+
+def mixed(parts, max_size=14):
+    return st.lists(st.sampled_from(parts), max_size=max_size).map("".join)
+
+
+def config(rules, words=()):
+    deny = {
+        "lists": [],
+        "words": list(words),
+        "exceptions": ["坏蛋糕", "好坏蛋", "not bad"],
+        "message": "No.",
+    }
+    return {"mask": {"packs": [], "rules": rules}, "deny": deny}
+
+
+some_rules = st.lists(st.sampled_from(RULES), min_size=1, unique_by=str)
+texts = mixed(VALUES + NOISE) | st.text(max_size=10)
+
+
+def said_by_model(data, masked):
+    """Text made of the request's placeholders, whole, in part, re-cased and escaped."""
+    escaped = re.sub(r"([*_(])", r"\\\1", masked)
+    parts = [masked, masked.swapcase(), escaped, masked[: len(masked) // 2], *masked.split(" ")]
+    return data.draw(st.lists(st.sampled_from(parts) | st.sampled_from(NOISE), max_size=8).map("".join))
+
+
+@given(
+    st.data(), st.sampled_from(FORMATS), some_rules, st.sets(st.sampled_from(WORDS)), mixed([*VALUES, " "])
+)
+def test_a_stream_equals_the_whole(data, wire, rules, words, prompt):
+    sent = Harness(config(rules, ["unsaid", *sorted(words)])).send(wire.request(prompt), wire.path)
+    assume(sent.forwarded)
+    text, argument = (said_by_model(data, wire.prompt(sent.json)) for _ in range(2))
+    arguments = json.dumps({argument: [argument]}, ensure_ascii=data.draw(st.booleans()))
+    whole = wire.read_whole(json.loads(sent.answer(wire.whole(text, [arguments])).body))
+
+    events = wire.stream(cut(text, data.draw(cuts)), [cut(arguments, data.draw(cuts))])
+    ending = data.draw(st.sampled_from([b"\n", b"\r\n", b"\r"]))
+    events = [each.replace(b"\n", ending) for each in events]
+    coding = data.draw(st.sampled_from(["identity", *COMPRESS]))
+    body = b"".join(events if coding == "identity" else compress_each(coding, events))
+    out = sent.stream(cut(body, data.draw(cuts)), SSE | {"content-encoding": coding}).replace(ending, b"\n")
+
+    streamed_text, calls = wire.read_stream(out)
+    assert wire.is_complete(out)
+    if whole[0] == "No.":
+        assert streamed_text.endswith("No.")
+    else:
+        assert (streamed_text, [json.loads(call) for call in calls]) == whole
+
+
+@given(st.data(), some_rules, mixed([*VALUES, " "]))
+def test_interleaved_choices_equal_their_wholes_however_the_upstream_stalls(data, rules, prompt):
+    sent = Harness(config(rules, ["badly", "email"])).send(OpenAI.request(prompt))
+    said = [said_by_model(data, OpenAI.prompt(sent.json)) for _ in range(2)]
+    queues = [
+        [
+            *(OpenAI.chunk({"content": p}, index) for p in cut(text, data.draw(cuts))),
+            OpenAI.chunk({}, index, "stop"),
+        ]
+        for index, text in enumerate(said)
+    ]
+    stream, out = sent.open(), b""
+    with mock.patch("guards.pipeline.stream.PATIENCE", 0):
+        while pending := [queue for queue in queues if queue]:
+            out += stream.feed(pending[data.draw(st.integers(0, len(pending) - 1))].pop(0))
+            out += stream.resume() if data.draw(st.booleans()) else b""
+    out += stream.feed(event("[DONE]")) + stream.end()
+    for index, text in enumerate(said):
+        whole = OpenAI.read_whole(json.loads(sent.answer(OpenAI.whole(text)).body))
+        assert OpenAI.read_stream(out, index) == whole
+
+
+@given(st.sampled_from(FORMATS), some_rules, st.lists(texts, min_size=3, max_size=3))
+def test_no_masked_value_is_in_the_forwarded_bytes(wire, rules, parts):
+    call = wire.whole(None, [json.dumps({parts[1]: parts[1]})])
+    request = wire.request(parts[0])
+    request["messages"] += [
+        call.get("choices", [{"message": call}])[0]["message"],
+        {"role": "user", "content": parts[2]},
+    ]
+    sent = Harness(config(rules)).send(request, wire.path)
+
+    forwarded = json.dumps(sent.json, ensure_ascii=False)
+    for rule, text in ((rule, text) for rule in rules for text in parts):
+        for match in regex.finditer(rule["regex"], text):
+            value = match[rule.get("group", 0)]
+            once = json.dumps(value, ensure_ascii=False)[1:-1]
+            assert once not in forwarded and json.dumps(once, ensure_ascii=False)[1:-1] not in forwarded
+
+
+@given(
+    st.lists(st.sampled_from([r for r in RULES if "value" not in r]), min_size=1, unique_by=str), texts, cuts
+)
+def test_an_echo_comes_back_as_it_was_sent(rules, text, points):
+    sent = Harness(config(rules)).send(OpenAI.request(text))
+    assert OpenAI.read_stream(sent.stream(OpenAI.stream(cut(OpenAI.prompt(sent.json), points))))[0] == text
+
+
+@given(st.sampled_from(FORMATS), mixed([*NOISE, "EMAIL_", "blue"]), cuts, cuts)
+def test_a_stream_with_nothing_to_change_keeps_its_bytes(default_guard, wire, text, points, packets):
+    body = b"".join(wire.stream(cut(text, points)))
+    assert default_guard.send(wire.request("a@example.com"), wire.path).stream(cut(body, packets)) == body
+
+
+@given(
+    mixed([*NOISE, "not ", "\t", "ß", "ﬁ", "e\u0301"], 20), st.sets(st.sampled_from(WORDS), min_size=1), cuts
+)
+def test_no_character_of_a_denied_word_is_ever_decided(text, chosen, points):
+    words = WordList({"list": sorted(chosen)}, ["坏蛋糕", "好坏蛋", "not bad"])
+    watch, decided = WordWatch(words), [0]
+    for piece in cut(text, points):
+        if not watch.denied:
+            watch.feed(piece)
+            decided.append(watch.decided)
+    if not watch.denied:
+        watch.feed("", final=True)
+    denied, begin = words.search(fold(text), 0, final=True)
+    assert watch.denied == denied and decided == sorted(decided)
+    assert len(fold(text[: watch.decided])) <= begin if denied else watch.decided == len(text)
+
+
+ATOMS = [
+    *("a", "K", "s", "é", "你", r"\.", ".", r"\d", r"\D", r"\w", r"\W", r"\s", r"\S", r"\u4f60", r"\p{Han}"),
+    *("[a-f]", "[^a]", r"[^\W\d]", r"[^\S\n]", r"[\p{Lu}1]", r"[^\p{L}]", "[[:alpha:]]", "[ſ]", r"\R", r"\h"),
+]
+patterns = st.recursive(
+    st.sampled_from(ATOMS),
+    lambda inner: (
+        st.builds("{}{}".format, inner, inner)
+        | st.builds("(?:{}|{})".format, inner, inner)
+        | st.builds(
+            str.format,
+            st.sampled_from(
+                [
+                    *("(?:{})+", "(?:{})?", "(?:{}){{2,7}}", "(?:{}){{,2}}", "(?i:{})", "(?s:{})", "(?>{})"),
+                    *("(?={0}){0}", "(?<!a){}", r"\b{}$", "(?P<g>{})(?P=g)", r"({})\1", "(?:{}){{e<=1}}"),
+                ]
+            ),
+            inner,
+        )
+    ),
+    max_leaves=4,
+)
+
+
+@given(patterns, st.lists(mixed([*"aAkKKsSſéÉ你1٣_. \n\x1c\xa0", "\ud83d"], 6), min_size=10))
+def test_the_prefilter_never_hides_a_match(pattern, samples):
+    try:
+        compiled = regex.compile(pattern)
+    except regex.error:
+        assume(False)
+    prefilter = Prefilter([pattern])
+    assert [text for text in samples if compiled.search(text) and not prefilter.candidates(text)] == []
+
+
+values = st.recursive(
+    st.none() | st.integers() | st.floats(allow_nan=False) | st.text(max_size=4),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=2), inner, max_size=3),
+)
+
+
+@given(values, values, st.sampled_from([None, 0, 2]))
+def test_rewritten_json_parses_as_the_new_value(old, new, indent):
+    text = json.dumps(old, indent=indent)
+    assert document.rewrite(text, json.loads(text)) == text
+    assert json.loads(document.rewrite(text, new)) == new
