@@ -7,3 +7,15 @@ class GuardError(Exception):
 
 class Unreadable(GuardError):
     """A body cannot be decoded or parsed, or is past a limit."""
+
+
+class Unavailable(GuardError):
+    """A service that the guard depends on gave no usable answer."""
+
+
+class Transient(Unavailable):
+    """And may give one if it is asked again."""
+
+
+class Forbidden(GuardError):
+    """The guard cannot read or change this request, and the policy does not let it go on as it is."""

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.harness import Harness
+from tests.support.services import Aliyun, Comprehend
 
 settings.register_profile(
     "seeded",
@@ -24,3 +25,15 @@ for name in list(os.environ):
 @pytest.fixture(scope="session")
 def default_guard():
     return Harness("deny: {words: [bluebird], message: Refused.}")
+
+
+@pytest.fixture
+def aliyun():
+    with Aliyun() as service:
+        yield service
+
+
+@pytest.fixture
+def comprehend():
+    with Comprehend() as service:
+        yield service

@@ -146,9 +146,7 @@ def test_the_first_matching_route_overrides_only_the_keys_it_has(where, message)
 
 def test_every_config_in_the_docs_loads(tmp_path, monkeypatch):
     pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
-    blocks = [
-        block for page in pages for block in re.findall("(?s)```yaml\n(.*?)```", page.read_text("utf-8"))
-    ]
+    blocks = [block for page in pages for block in re.findall("(?s)```yaml\n(.*?)```", page.read_text("utf-8"))]
     assert blocks
     for block in blocks:
         for name in re.findall(r"\$\{([A-Z_]+)\}", block):

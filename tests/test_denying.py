@@ -13,9 +13,7 @@ each_format = pytest.mark.parametrize("wire", FORMATS)
 
 @pytest.fixture(scope="module")
 def guard():
-    return Harness(
-        "deny: {words: [ass, Project Bluebird, café, C++, 机密, カ, 가, no, 0110], exceptions: [手机密码]}"
-    )
+    return Harness("deny: {words: [ass, Project Bluebird, café, C++, 机密, カ, 가, no, 0110], exceptions: [手机密码]}")
 
 
 @pytest.mark.parametrize(
@@ -114,9 +112,7 @@ def test_a_withheld_turn_still_tells_what_is_a_password(default_guard):
 
 
 def test_instructions_are_never_withheld_in_silence(default_guard):
-    assert default_guard.send(
-        Anthropic.request("a", "Refused.", "b", system="bluebird"), Anthropic.path
-    ).reply
+    assert default_guard.send(Anthropic.request("a", "Refused.", "b", system="bluebird"), Anthropic.path).reply
 
 
 @each_format
@@ -145,8 +141,6 @@ def test_what_a_cut_answer_left_unfinished_is_not_sent_back_as_history(default_g
     assert sent.json["messages"][1]["content"] == kept
 
     message = OpenAI.whole("Refused.", ['{"a": 1}', '{"b": "cu'])["choices"][0]["message"]
-    sent = default_guard.send(
-        {"messages": [message, {"role": "tool", "tool_call_id": "call_0", "content": "ok"}]}
-    )
+    sent = default_guard.send({"messages": [message, {"role": "tool", "tool_call_id": "call_0", "content": "ok"}]})
     assert sent.json["messages"][0]["tool_calls"] == message["tool_calls"][:1]
     assert "tool_calls" not in default_guard.send({"messages": [message]}).json["messages"][0]

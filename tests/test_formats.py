@@ -116,9 +116,7 @@ def test_tool_arguments_are_masked_by_key_and_as_numbers_and_stay_json(default_g
     message = answer["choices"][0]["message"] if wire is OpenAI else answer
     forwarded = default_guard.send({"model": "m", "messages": [message]}, wire.path).json["messages"][0]
     (arguments,) = wire.read_whole({"choices": [{"message": forwarded}]} if wire is OpenAI else forwarded)[1]
-    assert re.sub("_[0-9a-f]{8}", "", str(arguments)) == str(
-        {"db": {"password": "PASSWORD"}, "phone": "PHONE", "n": 5}
-    )
+    assert re.sub("_[0-9a-f]{8}", "", str(arguments)) == str({"db": {"password": "PASSWORD"}, "phone": "PHONE", "n": 5})
 
 
 @each_format
@@ -155,9 +153,7 @@ def test_signed_reasoning_keeps_its_placeholders_and_is_still_checked(default_gu
 
     def both(text):
         whole = json.dumps({"content": [{"type": "thinking", "thinking": text, "signature": "s"}]}).encode()
-        events = b"".join(
-            Anthropic.block(0, {"type": "thinking", "thinking": ""}, "thinking_delta", "thinking", text)
-        )
+        events = b"".join(Anthropic.block(0, {"type": "thinking", "thinking": ""}, "thinking_delta", "thinking", text))
         return (sent.answer(whole).body, whole), (sent.stream([events]), events)
 
     assert all(got == given for got, given in both(Anthropic.prompt(sent.json)))
@@ -197,9 +193,7 @@ def test_a_preflight_is_left_alone(default_guard):
     assert default_guard.send(b"", method="OPTIONS").forwarded == b""
 
 
-@pytest.mark.parametrize(
-    "headers", [{}, {"content-type": "text/plain"}, {"content-type": "a/b; charset=latin-1"}]
-)
+@pytest.mark.parametrize("headers", [{}, {"content-type": "text/plain"}, {"content-type": "a/b; charset=latin-1"}])
 @pytest.mark.parametrize("codec", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
 def test_any_content_type_and_unicode_encoding_is_guarded(default_guard, headers, codec):
     text = json.dumps(OpenAI.request(f"é {EMAIL}"), ensure_ascii=False)
@@ -255,9 +249,7 @@ def test_on_error_allow_forwards_what_cannot_be_read_and_says_so(caplog):
 
 def test_an_answer_that_cannot_be_read_is_a_502(default_guard):
     for headers in (JSON, SSE):
-        assert (
-            default_guard.send(BODY).answer(b"x", headers=headers | {"content-encoding": "x"}).status == 502
-        )
+        assert default_guard.send(BODY).answer(b"x", headers=headers | {"content-encoding": "x"}).status == 502
 
 
 def test_an_error_page_that_is_not_json_is_restored(default_guard):
@@ -266,8 +258,6 @@ def test_an_error_page_that_is_not_json_is_restored(default_guard):
     assert sent.answer(page, 502, {"content-type": "text/html"}).body == f"<p>{EMAIL}</p>".encode() + b"\xff"
 
 
-@pytest.mark.parametrize(
-    "messages", [None, "text", 5, [None, 1, [], "x", {"role": [], "type": {}, "content": {}}]]
-)
+@pytest.mark.parametrize("messages", [None, "text", 5, [None, 1, [], "x", {"role": [], "type": {}, "content": {}}]])
 def test_a_request_of_an_odd_shape_is_still_guarded(default_guard, messages):
     assert default_guard.send({"messages": messages, "prompt": EMAIL}).json["prompt"].startswith("EMAIL_")

@@ -35,9 +35,7 @@ def test_each_shipped_rule_masks_its_examples_under_its_own_name(default_guard, 
     assert rule.examples and rule.counterexamples
     for example in map(examples.fill, rule.examples):
         masked = default_guard.masked(re.sub("[«»]", "", example))
-        assert re.sub(rf"{rule.name.upper()}_[0-9a-f]{{8}}", "«»", masked) == re.sub(
-            "(?s)«.*?»", "«»", example
-        )
+        assert re.sub(rf"{rule.name.upper()}_[0-9a-f]{{8}}", "«»", masked) == re.sub("(?s)«.*?»", "«»", example)
     for counterexample in map(examples.fill, rule.counterexamples):
         assert f"{rule.name.upper()}_" not in default_guard.masked(counterexample).replace(counterexample, "")
 
@@ -50,10 +48,7 @@ def test_every_shipped_rule_is_in_the_one_pass(default_guard, monkeypatch):
 def test_placeholders_are_derived_as_released():
     # printf ada@example.com | openssl dgst -sha256 -hmac 'a key for tests'
     assert Harness("").masked("ada@example.com") == "EMAIL_c56a1204"
-    assert (
-        with_rules({"regex": ".+", "type": "hash"}).masked("ada@example.com")
-        == "c56a120419b88d89e1a2be5b9fcffae1"
-    )
+    assert with_rules({"regex": ".+", "type": "hash"}).masked("ada@example.com") == "c56a120419b88d89e1a2be5b9fcffae1"
 
 
 def test_values_whose_short_digests_collide_get_different_placeholders():
@@ -74,16 +69,12 @@ def test_a_value_is_masked_in_its_escaped_and_percent_encoded_spellings(default_
 
 
 def test_a_short_password_is_not_masked_inside_a_longer_word(default_guard):
-    assert re.fullmatch(
-        r"password=(\w+) latest \1_run", default_guard.masked("password=test latest test_run")
-    )
+    assert re.fullmatch(r"password=(\w+) latest \1_run", default_guard.masked("password=test latest test_run"))
 
 
 def test_allowed_values_and_skipped_rules_are_left_alone():
     guard = Harness("mask: {skip: [ip_address], allow: [Help@example.com]}")
-    assert re.fullmatch(
-        r"10.1.1.1 help@example.com EMAIL_\w+", guard.masked("10.1.1.1 help@example.com a@example.com")
-    )
+    assert re.fullmatch(r"10.1.1.1 help@example.com EMAIL_\w+", guard.masked("10.1.1.1 help@example.com a@example.com"))
 
 
 @pytest.mark.parametrize(
@@ -114,9 +105,7 @@ def test_values_with_one_replacement_are_numbered_and_all_restored(documented):
 
 
 def test_numbers_stay_the_same_as_the_conversation_grows(documented):
-    short, longer = (
-        OpenAI.request(*turns, system="10.0.0.9") for turns in (["10.0.0.1"], ["10.0.0.1", "10.0.0.2"])
-    )
+    short, longer = (OpenAI.request(*turns, system="10.0.0.9") for turns in (["10.0.0.1"], ["10.0.0.1", "10.0.0.2"]))
     assert documented.send(short).json["system"] == documented.send(longer).json["system"]
 
 
@@ -128,9 +117,7 @@ def test_a_mask_that_is_not_restored_never_turns_into_another_value():
 
 
 def test_no_part_of_an_overlapped_match_is_left():
-    guard = with_rules(
-        *({"regex": p, "type": "replace", "value": v} for p, v in [("abc", "1"), ("bcdef", "2")])
-    )
+    guard = with_rules(*({"regex": p, "type": "replace", "value": v} for p, v in [("abc", "1"), ("bcdef", "2")]))
     assert guard.masked("-abcdef-") == "-12-"
 
 

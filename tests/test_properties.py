@@ -78,9 +78,7 @@ def said_by_model(data, masked):
     return data.draw(st.lists(st.sampled_from(parts) | st.sampled_from(NOISE), max_size=8).map("".join))
 
 
-@given(
-    st.data(), st.sampled_from(FORMATS), some_rules, st.sets(st.sampled_from(WORDS)), mixed([*VALUES, " "])
-)
+@given(st.data(), st.sampled_from(FORMATS), some_rules, st.sets(st.sampled_from(WORDS)), mixed([*VALUES, " "]))
 def test_a_stream_equals_the_whole(data, wire, rules, words, prompt):
     sent = Harness(config(rules, ["unsaid", *sorted(words)])).send(wire.request(prompt), wire.path)
     assume(sent.forwarded)
@@ -115,7 +113,7 @@ def test_interleaved_choices_equal_their_wholes_however_the_upstream_stalls(data
         for index, text in enumerate(said)
     ]
     stream, out = sent.open(), b""
-    with mock.patch("guards.pipeline.stream.PATIENCE", 0):
+    with mock.patch("guards.pipeline.queue.PATIENCE", 0):
         while pending := [queue for queue in queues if queue]:
             out += stream.feed(pending[data.draw(st.integers(0, len(pending) - 1))].pop(0))
             out += stream.resume() if data.draw(st.booleans()) else b""
@@ -143,9 +141,7 @@ def test_no_masked_value_is_in_the_forwarded_bytes(wire, rules, parts):
             assert once not in forwarded and json.dumps(once, ensure_ascii=False)[1:-1] not in forwarded
 
 
-@given(
-    st.lists(st.sampled_from([r for r in RULES if "value" not in r]), min_size=1, unique_by=str), texts, cuts
-)
+@given(st.lists(st.sampled_from([r for r in RULES if "value" not in r]), min_size=1, unique_by=str), texts, cuts)
 def test_an_echo_comes_back_as_it_was_sent(rules, text, points):
     sent = Harness(config(rules)).send(OpenAI.request(text))
     assert OpenAI.read_stream(sent.stream(OpenAI.stream(cut(OpenAI.prompt(sent.json), points))))[0] == text
@@ -157,9 +153,7 @@ def test_a_stream_with_nothing_to_change_keeps_its_bytes(default_guard, wire, te
     assert default_guard.send(wire.request("a@example.com"), wire.path).stream(cut(body, packets)) == body
 
 
-@given(
-    mixed([*NOISE, "not ", "\t", "ß", "ﬁ", "e\u0301"], 20), st.sets(st.sampled_from(WORDS), min_size=1), cuts
-)
+@given(mixed([*NOISE, "not ", "\t", "ß", "ﬁ", "e\u0301"], 20), st.sets(st.sampled_from(WORDS), min_size=1), cuts)
 def test_no_character_of_a_denied_word_is_ever_decided(text, chosen, points):
     words = WordList({"list": sorted(chosen)}, ["坏蛋糕", "好坏蛋", "not bad"])
     watch, decided = WordWatch(words), [0]

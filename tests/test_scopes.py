@@ -98,6 +98,4 @@ def test_a_denied_stream_of_another_api_ends_with_the_raw_message(raw):
 
 
 def test_a_binary_answer_is_left_alone(raw):
-    assert (
-        raw.send(b"a@x.io", "/any", TEXT).answer(b"<M>", headers={"content-type": "image/png"}).body == b"<M>"
-    )
+    assert raw.send(b"a@x.io", "/any", TEXT).answer(b"<M>", headers={"content-type": "image/png"}).body == b"<M>"

@@ -81,12 +81,8 @@ def test_a_word_at_the_very_end_is_denied(default_guard, wire):
 
 @pytest.mark.parametrize(("wire", "reason"), [(OpenAI, b'"content_filter"'), (Anthropic, b'"refusal"')])
 def test_a_tool_call_cut_by_a_denial_does_not_end_as_one_to_run(default_guard, wire, reason):
-    out = default_guard.send(wire.request("x"), wire.path).stream(
-        wire.stream([], ['{"rm": "/tmp/bluebird"}'])
-    )
-    assert (
-        wire.is_complete(out) and reason in out and wire.read_stream(out) == ("Refused.", ['{"rm": "/tmp/'])
-    )
+    out = default_guard.send(wire.request("x"), wire.path).stream(wire.stream([], ['{"rm": "/tmp/bluebird"}']))
+    assert wire.is_complete(out) and reason in out and wire.read_stream(out) == ("Refused.", ['{"rm": "/tmp/'])
 
 
 def test_a_denial_ends_every_choice_that_is_still_open(default_guard):
@@ -121,9 +117,7 @@ def test_a_surrogate_pair_cut_between_events_is_one_character():
     assert OpenAI.read_stream(sent.stream(OpenAI.stream(["\ud842", "\udfb7"])))[0] == "Refused."
 
 
-@pytest.mark.parametrize(
-    "template", [b'data: {"error":{"message":"%s"}}\n\n', b"data: oops %s\n\n", b'{"error":"%s"}']
-)
+@pytest.mark.parametrize("template", [b'data: {"error":{"message":"%s"}}\n\n', b"data: oops %s\n\n", b'{"error":"%s"}'])
 def test_errors_and_garbage_in_a_stream_are_guarded(sent, template):
     assert sent.stream([template % OpenAI.prompt(sent.json).encode()]) == template % EMAIL.encode()
     assert b"bluebird" not in sent.stream([template % b"bluebird"])
@@ -142,16 +136,12 @@ def test_a_whole_answer_to_a_request_for_a_stream_is_guarded(sent):
 
 def test_deflate_without_its_header_is_read(sent):
     body = zlib.compress(b"".join(OpenAI.stream(OpenAI.prompt(sent.json))), wbits=-15)
-    assert (
-        OpenAI.read_stream(sent.stream(byte_by_byte(body), SSE | {"content-encoding": "deflate"}))[0] == EMAIL
-    )
+    assert OpenAI.read_stream(sent.stream(byte_by_byte(body), SSE | {"content-encoding": "deflate"}))[0] == EMAIL
 
 
 @each_format
 def test_corrupt_compression_ends_the_stream_with_an_error(default_guard, wire):
-    out = default_guard.send(wire.request("x"), wire.path).stream(
-        [b"nonsense"], SSE | {"content-encoding": "gzip"}
-    )
+    out = default_guard.send(wire.request("x"), wire.path).stream([b"nonsense"], SSE | {"content-encoding": "gzip"})
     assert "not valid gzip" in payloads(out)[-1]["error"]["message"]
 
 
@@ -170,9 +160,7 @@ def test_a_stream_past_a_limit_ends_with_an_error(sent, monkeypatch, limit, chun
 
 @pytest.mark.parametrize("on_error", ["deny", "allow"])
 def test_a_fault_ends_the_stream_unless_the_policy_allows_it(monkeypatch, on_error):
-    stream = (
-        Harness(f"{{deny: {{words: [bluebird]}}, on_error: {on_error}}}").send(OpenAI.request("x")).open()
-    )
+    stream = Harness(f"{{deny: {{words: [bluebird]}}, on_error: {on_error}}}").send(OpenAI.request("x")).open()
     events = OpenAI.stream(["blue", "bird", "!"])
     out = stream.feed(b"".join(events[:2]))
     monkeypatch.setattr(Channel, "feed", None)

@@ -28,9 +28,7 @@ def read_text(path: Path) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         raise ConfigError(f"{path}:{line}: this is not UTF-8 text. Save the file as UTF-8.") from None
     if "\0" in text:
-        raise ConfigError(
-            f"{path}:1: this looks like UTF-16 with no byte-order mark. Save the file as UTF-8."
-        )
+        raise ConfigError(f"{path}:1: this looks like UTF-16 with no byte-order mark. Save the file as UTF-8.")
     return text
 
 
@@ -38,7 +36,7 @@ def read_words(path: Path) -> tuple[list[str], list[str]]:
     """A word list's words and exceptions. The space after `#` and `!` lets a word begin with either."""
     words, exceptions = [], []
     for line in read_text(path).splitlines():
-        line = line.strip()
+        line = " ".join(line.split())
         if line.startswith("! "):
             exceptions.append(line[2:])
         elif line and line != "#" and not line.startswith("# "):

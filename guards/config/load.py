@@ -1,11 +1,12 @@
 """Loads a config of any dialect, with the packs and word lists that it names."""
 
-import difflib
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from guards.config.files import read_words
-from guards.config.higress import DataMasking, PluginFile
+from pydantic import ValidationError
+
+from guards.config.files import ConfigError, read_words
+from guards.config.gateways import translate
 from guards.config.rule import Pack, RuleConfig
 from guards.config.schema import Config, Mask
 from guards.config.source import Location, Source, did_you_mean
@@ -14,6 +15,7 @@ from guards.config.source import Location, Source, did_you_mean
 @dataclass
 class Loaded:
     config: Config
+    warnings: list[str]
     packs: dict[str, Pack] = field(default_factory=dict)
     word_lists: dict[str, tuple[list[str], list[str]]] = field(default_factory=dict)
     """Words and exceptions, by path."""
@@ -27,7 +29,7 @@ class Loaded:
 def load(path: Path) -> Loaded:
     """Raises ConfigError."""
     source = Source(path)
-    loaded = Loaded(_config(source))
+    loaded = Loaded(_config(source), source.warnings)
     config = loaded.config
     for settings in (config, *(route.over(config) for route in config.routes)):
         for pack in sorted(set(settings.mask.packs) - loaded.packs.keys()):
@@ -35,25 +37,21 @@ def load(path: Path) -> Loaded:
         for name in sorted(set(settings.deny.lists) - loaded.word_lists.keys()):
             files = [read_words(file) for file in sorted(Path(name).glob("*.txt")) or [Path(name)]]
             loaded.word_lists[name] = ([w for f in files for w in f[0]], [e for f in files for e in f[1]])
+    for settings in (config, *config.routes):
+        loaded.warnings += [f"{path}: {text}" for each in settings.moderation for text in each.warnings()]
     _check_skips(source, loaded)
     return loaded
 
 
 def _config(source: Source) -> Config:
-    keys = list(source.data) if isinstance(source.data, dict) else []
-    if "plugins" in keys:
-        native = source.validate(PluginFile).plugins.data_masking.native()
-    elif _resembles(keys, list(DataMasking.model_fields)) > _resembles(keys, list(Config.model_fields)):
-        native = source.validate(DataMasking).native()
-    else:
+    native = translate(source)
+    if native is None:
         return source.validate(Config)
-    # A gateway's plugin sees every request.
-    return Config.model_validate(native | {"routes": [{"match": {}}]})
-
-
-def _resembles(keys: list[str], known: list[str]) -> int:
-    """Near misses count, so that a misspelt key is corrected within its own dialect."""
-    return sum(bool(difflib.get_close_matches(key, known, 1, 0.8)) for key in keys)
+    try:
+        return Config.model_validate(native)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise ConfigError(f"{source.path}: {first['loc'][-1]}: {first['msg']}") from None
 
 
 def _check_skips(source: Source, loaded: Loaded) -> None:
@@ -65,6 +63,4 @@ def _check_skips(source: Source, loaded: Loaded) -> None:
     for location, mask in masks.items():
         for index, name in enumerate(mask.skip):
             if name not in names:
-                raise source.error(
-                    (*location, "skip", index), f"no rule has this name. {did_you_mean(name, names)}"
-                )
+                raise source.error((*location, "skip", index), f"no rule has this name. {did_you_mean(name, names)}")

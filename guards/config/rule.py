@@ -5,18 +5,16 @@ from functools import cached_property
 from typing import Annotated, Self
 
 import regex as regex_engine
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, ValidationInfo, field_validator, model_validator
 
-from guards.config.source import did_you_mean, variable
+from guards.config.secrets import variable
+from guards.config.section import Section
+from guards.config.source import did_you_mean
 from guards.detect import examples
 from guards.detect.rules import Group, Rule, RuleType, compile_pattern
 from guards.detect.validators import VALIDATORS
 
 _REFERENCE = re.compile(r"\$(?:\$|\{(\w+)\}|([A-Za-z0-9_]+))")
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 def _check_pattern(pattern: str) -> str:
@@ -49,8 +47,7 @@ def parse_replacement(value: str, pattern: regex_engine.Pattern[str]) -> tuple[s
             parts.append(variable(name))
         else:
             raise ValueError(
-                f"the regex has no group '{name}'. "
-                f"Write ${{name}} where a letter follows, and $$ for a dollar sign"
+                f"the regex has no group '{name}'. Write ${{name}} where a letter follows, and $$ for a dollar sign"
             )
     return (*parts, value[at:])
 

@@ -1,15 +1,19 @@
 """The config's keys. docs/config.md describes each, and a released one stays for good."""
 
+import json
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, SerializeAsAny, ValidationInfo
 
 from guards import shipped
-from guards.config.rule import RuleConfig, Section
-from guards.config.source import did_you_mean
-from guards.formats.other import compile_path
+from guards.config.rule import RuleConfig
+from guards.config.section import HeaderValue, JsonPathText, Section, Status, Url, one_or_many
+from guards.config.source import Bare, did_you_mean
+from guards.moderation import PROVIDERS
+from guards.moderation.aws import AwsCredentials
+from guards.moderation.base import ModeratorSettings
 
 
 def _shipped_packs() -> dict[str, Path]:
@@ -40,25 +44,6 @@ def _word_list(name: str, info: ValidationInfo) -> str:
     return _resolve(name, _shipped_lists(), info)
 
 
-def _jsonpath(expression: str) -> str:
-    compile_path(expression)
-    return expression
-
-
-def _status(status: int) -> int:
-    if not (200 <= status <= 599) or 300 <= status < 400 or status in (204, 205):
-        raise ValueError(
-            "this must be a status that has a body: 200 for an answer, or 400 to 599 for an error"
-        )
-    return status
-
-
-def _header_value(value: str) -> str:
-    if not (value and value.isascii() and value.isprintable()):
-        raise ValueError("this goes into a header, so it must be one line of ASCII")
-    return value
-
-
 def _host(pattern: str) -> str:
     if "/" in pattern or re.fullmatch(r"[^:]*:\d+", pattern):
         raise ValueError("write the host name alone, with no scheme, port or path")
@@ -71,13 +56,27 @@ def _path(pattern: str) -> str:
     return pattern
 
 
-def one_or_many(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
+def _moderator(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    provider = str(value.get("provider"))
+    if provider not in PROVIDERS:
+        raise ValueError(f"`provider` is missing or unknown. {did_you_mean(provider, list(PROVIDERS))}")
+    return PROVIDERS[provider].model_validate(value)
 
 
-JsonPathText = Annotated[str, AfterValidator(_jsonpath)]
-Status = Annotated[int, AfterValidator(_status)]
-HeaderValue = Annotated[str, AfterValidator(_header_value)]
+def _typed(value: Any) -> Any:
+    """Numbers and booleans, where no schema says which values are such."""
+    if isinstance(value, dict):
+        return {key: _typed(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_typed(each) for each in value]
+    if isinstance(value, Bare) and re.fullmatch(r"true|false|-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?", value):
+        return json.loads(value)
+    return str(value) if isinstance(value, Bare) else value
+
+
+JsonValues = Annotated[dict[str, Any], BeforeValidator(_typed)]
 _Alternatives = BeforeValidator(one_or_many), Field(min_length=1)
 
 
@@ -88,12 +87,11 @@ class Scope(Section):
 
 
 class Mask(Section):
-    packs: list[Annotated[str, AfterValidator(_pack)]] = Field(
-        default=["secrets", "personal"], validate_default=True
-    )
+    packs: list[Annotated[str, AfterValidator(_pack)]] = Field(default=["secrets", "personal"], validate_default=True)
     skip: list[str] = []
     allow: list[str] = []
     rules: list[RuleConfig] = []
+    mcp: bool = False
 
 
 class Deny(Section):
@@ -101,9 +99,7 @@ class Deny(Section):
     words: list[str] = []
     exceptions: list[str] = []
     status: Status = 200
-    message: str = Field(
-        default="mitmguard blocked this message: it has content that the policy denies.", min_length=1
-    )
+    message: str = Field(default="mitmguard blocked this message: it has content that the policy denies.", min_length=1)
     raw_message: str | None = None
     raw_content_type: HeaderValue = "application/json"
 
@@ -114,7 +110,10 @@ class Settings(Section):
     scope: Scope = Field(default_factory=Scope)
     mask: Mask = Field(default_factory=Mask)
     deny: Deny = Field(default_factory=Deny)
+    moderation: list[Annotated[SerializeAsAny[ModeratorSettings], BeforeValidator(_moderator)]] = []
     on_error: Literal["deny", "allow"] = "deny"
+    binary: Literal["pass", "deny"] = "pass"
+    unknown: Literal["log", "deny"] = "log"
 
     def over(self, base: "Settings") -> Self:
         """These settings, with each key that is not written here taken from `base`."""
@@ -135,11 +134,27 @@ class Match(Section):
     consumer: Annotated[list[str], *_Alternatives] | None = None
 
 
+class Upstream(Section):
+    url: Url
+    chat_path: str | None = Field(default=None, pattern="^/")
+    headers: dict[HeaderValue, HeaderValue] = Field(default_factory=dict, repr=False)
+    query: dict[str, str] = Field(default_factory=dict, repr=False)
+    body: JsonValues = {}
+
+
 class Route(Settings):
     match: Match
+    upstream: Upstream | None = None
+
+
+class AwsSigning(AwsCredentials):
+    hosts: Annotated[list[Annotated[str, AfterValidator(_host)]], *_Alternatives]
+    consumers: Annotated[list[str], *_Alternatives]
 
 
 class Config(Settings):
+    aws_signing: list[AwsSigning] = []
+    vault_seconds: int = Field(default=86400, ge=0)
     key: SecretStr | None = None
     consumer_header: HeaderValue | None = None
     routes: list[Route] = []

@@ -6,9 +6,9 @@ list are those words.
 
 import difflib
 import json
-import os
-import re
 from collections.abc import Iterator
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -17,11 +17,11 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from guards.config.files import ConfigError, read_text
+from guards.config.secrets import expand
 
 Location = tuple[str | int, ...]
 Model = TypeVar("Model", bound=BaseModel)
 
-_VARIABLE = re.compile(r"\$(\$?)\{(?:([A-Za-z_]\w*)|\{\s*([A-Za-z_]\w*)\s*\})\}")
 _RULE_LISTS = frozenset({"rules", "replace_roles"})
 # In a rule's `value`, `${name}` is first of all a group of its pattern. Examples are plain text.
 _VERBATIM = frozenset({"value", "examples", "counterexamples"})
@@ -33,23 +33,19 @@ _FIXES = {
     "dict_type": "this must be keys with values, indented below it",
     "bool_parsing": "this must be true or false",
     "bool_type": "this must be true or false",
+    "float_parsing": "this must be a number",
     "int_parsing": "this must be a whole number",
 }
 
 
-def variable(name: str) -> str:
-    """Raises ValueError: going on without the value could weaken the policy."""
-    if not os.environ.get(name):
-        raise ValueError(
-            f"the environment variable {name} is not set, or is empty. "
-            f"Set it, or write $${{{name}}} for the literal text"
-        )
-    return os.environ[name]
+class Bare(str):
+    """A scalar that was written without quotes."""
 
 
 class Source:
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.warnings: list[str] = []
         self._lines: dict[Location, int] = {}
         root = self._compose(read_text(path))
         self.data: Any = {} if root is None else self._plain(root, ())
@@ -59,16 +55,22 @@ class Source:
         key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in location).lstrip(".")
         return ConfigError(f"{self.path}:{self._lines.get(known, 1)}: {key + ': ' if key else ''}{message}")
 
-    def validate(self, model: type[Model], location: Location = ()) -> Model:
-        """What stands at `location`, as `model`. No message repeats a value: it may be a secret."""
-        data = self.data
-        for step in location:
-            data = data[step]
+    def validate(self, model: type[Model], lenient: bool = False) -> Model:
+        """No message repeats a value: it may be a secret.
+
+        With `lenient`, an unknown key that is no near miss gets a warning and is left out.
+        """
         try:
-            return model.model_validate(data, context={"folder": self.path.parent})
+            return model.model_validate(self.data, context={"folder": self.path.parent})
         except ValidationError as error:
-            problems = [self.error((*location, *e["loc"]), _explain(model, e)) for e in error.errors()]
-            raise ConfigError("\n".join(map(str, problems))) from None
+            errors = error.errors()
+        foreign = [e["loc"] for e in errors if lenient and _is_foreign(model, e)]
+        if not foreign:
+            raise ConfigError("\n".join(str(self.error(e["loc"], _explain(model, e))) for e in errors))
+        for location in foreign:
+            self.warnings.append(str(self.error(location, "this is not implemented, and has no effect")))
+            del reduce(getitem, location[:-1], self.data)[location[-1]]
+        return self.validate(model)
 
     def _compose(self, text: str) -> yaml.Node | None:
         try:
@@ -80,9 +82,7 @@ class Source:
             node: yaml.Node | None = yaml.compose(text, yaml.BaseLoader)
         except yaml.MarkedYAMLError as error:
             line = error.problem_mark.line + 1 if error.problem_mark else 1
-            raise ConfigError(
-                f"{self.path}:{line}: not valid YAML: {error.problem}. {_yaml_fix(error)}"
-            ) from None
+            raise ConfigError(f"{self.path}:{line}: not valid YAML: {error.problem}. {_yaml_fix(error)}") from None
         except yaml.reader.ReaderError as error:
             line = text.count("\n", 0, error.position) + 1
             raise ConfigError(f"{self.path}:{line}: a control character stands here. Remove it.") from None
@@ -125,7 +125,7 @@ class Source:
         if _RULE_LISTS.intersection(location) and _VERBATIM.intersection(location):
             return text
         try:
-            return _VARIABLE.sub(lambda m: m[0][1:] if m[1] else variable(m[2] or m[3]), text)
+            return Bare(expand(text)) if _is_bare(node) else expand(text)
         except ValueError as error:
             raise self.error(location, str(error)) from None
 
@@ -147,17 +147,19 @@ def _yaml_fix(error: yaml.MarkedYAMLError) -> str:
 def _models(annotation: Any) -> Iterator[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
+        if "provider" in annotation.model_fields:
+            yield from (inner for each in annotation.__subclasses__() for inner in _models(each))
     for argument in get_args(annotation):
         yield from _models(argument)
 
 
-def _keys(model: type[BaseModel], location: Location) -> list[str]:
+def keys_of(model: type[BaseModel], location: Location = ()) -> list[str]:
     """The keys that are allowed in the mapping at `location`."""
     fields = {field.alias or name: field for name, field in model.model_fields.items()}
     for at, step in enumerate(location):
         if step in fields:
             inner = _models(fields[str(step)].annotation)
-            return [key for nested in inner for key in _keys(nested, location[at + 1 :])]
+            return [key for nested in inner for key in keys_of(nested, location[at + 1 :])]
     return list(fields)
 
 
@@ -166,8 +168,14 @@ def did_you_mean(name: str, known: list[str]) -> str:
     return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(known)}"
 
 
+def _is_foreign(model: type[BaseModel], error: ErrorDetails) -> bool:
+    *parents, key = error["loc"] or ("",)
+    known = keys_of(model, tuple(parents))
+    return error["type"] == "extra_forbidden" and not difflib.get_close_matches(str(key), known, 1, 0.85)
+
+
 def _explain(model: type[BaseModel], error: ErrorDetails) -> str:
     if error["type"] == "extra_forbidden":
-        return f"unknown key. {did_you_mean(str(error['loc'][-1]), _keys(model, error['loc'][:-1]))}"
+        return f"unknown key. {did_you_mean(str(error['loc'][-1]), keys_of(model, error['loc'][:-1]))}"
     message = error["msg"].removeprefix("Value error, ").replace("Input should", "this should")
     return _FIXES.get(error["type"], message)

@@ -12,9 +12,7 @@ _REFERENCE = re.compile(
     r"""(?x) \$[A-Z_][A-Z0-9_]* | \$[a-z_]+ | \$\d | \$[({].* | %\w+% | %(?:\(\w+\))?[sdr]
       | [#]?\{.*\} | \{\{.* | <.*> | \*+ | [xX]{3,} | \.{3,} | •+ | …"""
 )
-_STAND_IN = re.compile(
-    r"(?i)(?:(?:your|my|the|new|old|db)[-_ ]?)?(?:pass(?:word|wd|phrase)?|pwd)(?:[-_ ]here)?"
-)
+_STAND_IN = re.compile(r"(?i)(?:(?:your|my|the|new|old|db)[-_ ]?)?(?:pass(?:word|wd|phrase)?|pwd)(?:[-_ ]here)?")
 _EXPRESSION = re.compile(
     r"""(?x) [*&!@(\[{]*[A-Za-z_$][A-Za-z_$]*(?:(?:\??\.|->|::)[A-Za-z_]\w*)+(?:[(\[].*|[!?]?)
       | [*&!]*[A-Za-z_]+\d*[(\[<][\w.,:=*\[\]()<>-]* | [(\[]+[A-Za-z_.]*

@@ -1,22 +1,12 @@
-"""Anthropic Messages, also as Vertex AI serves it, and its token counting."""
+"""Anthropic Messages, also as Vertex AI serves it."""
 
 import secrets
-from typing import Any
 
-from guards.formats.base import (
-    Claim,
-    Json,
-    Outgoing,
-    Piece,
-    Reading,
-    Reply,
-    StreamReader,
-    index_of,
-    member,
-)
+from guards.formats.base import Claim, Json, Outgoing, Piece, Reading, StreamReader, index_of, member
 from guards.formats.framing import Event
+from guards.formats.head import Head
 from guards.formats.messages import MessagesFormat, classify_common
-from guards.formats.slots import Classifier, Kind, Path, Slot, find_slots
+from guards.formats.slots import Kind, Path
 
 _DELTAS = {"text": "text_delta", "thinking": "thinking_delta", "partial_json": "input_json_delta"}
 _ERRORS = {
@@ -28,25 +18,12 @@ _ERRORS = {
 }
 
 
-def _answer_classifier(request: Json) -> Classifier:
-    answers_in_json = member(request, "output_config", "format") or request.get("output_format")
-
-    def classify(owner: Json, key: str, path: Path) -> Kind:
-        if key == "thinking":
-            return Kind.SEALED  # its signature covers the text with the placeholders in it
-        if key == "partial_json" or (answers_in_json and key == "text" and len(path) <= 2):
-            return Kind.JSON
-        return classify_common(owner, key, path)
-
-    return classify
-
-
-def _message(request: Json, content: list[Json], stop_reason: str | None) -> Json:
+def _message(model: str, content: list[Json], stop_reason: str | None) -> Json:
     return {
         "id": f"msg_{secrets.token_hex(12)}",
         "type": "message",
         "role": "assistant",
-        "model": str(request.get("model", "")),
+        "model": model,
         "content": content,
         "stop_reason": stop_reason,
         "stop_sequence": None,
@@ -54,12 +31,12 @@ def _message(request: Json, content: list[Json], stop_reason: str | None) -> Jso
     }
 
 
-def _error(status: int, message: str) -> Json:
+def anthropic_error(status: int, message: str) -> Json:
     kind = _ERRORS.get(status, "invalid_request_error" if status < 500 else "api_error")
     return {"type": "error", "error": {"type": kind, "message": message}}
 
 
-def _event(kind: str, **fields: Any) -> Outgoing:
+def _event(kind: str, **fields: object) -> Outgoing:
     return Outgoing({"type": kind, **fields}, kind)
 
 
@@ -67,10 +44,11 @@ def _delta(index: int, key: str, text: str) -> Outgoing:
     return _event("content_block_delta", index=index, delta={"type": _DELTAS[key], key: text})
 
 
-class _Reader(StreamReader):
-    def __init__(self, request: Json) -> None:
-        self._request = request
-        self._classify = _answer_classifier(request)
+class AnthropicReader(StreamReader):
+    when_blocked = "carry"
+
+    def __init__(self, format: "Anthropic") -> None:
+        super().__init__(format)
         self._started = False
         self._open: dict[int, str] = {}  # block types by index
         self._blocks = 0
@@ -80,7 +58,7 @@ class _Reader(StreamReader):
     def read(self, event: Event) -> Reading:
         kind, index = member(event.data, "type"), index_of(event.data)
         reading = Reading()
-        for slot in find_slots(event.data, self._classify):
+        for slot in self.format.answer_slots(event.data):
             continues = len(slot.path) == 2 and slot.path[0] in ("delta", "content_block")
             channel = (index, slot.key) if continues and slot.key in _DELTAS else None
             reading.pieces.append(Piece(slot, channel if slot.kind is not Kind.DATA else None))
@@ -106,14 +84,12 @@ class _Reader(StreamReader):
         return _delta(index_of(event.data), str(piece.slot.key), text)
 
     def refuse(self, message: str) -> list[Outgoing]:
-        events = [] if self._started else [_event("message_start", message=_message(self._request, [], None))]
+        events = [] if self._started else [_event("message_start", message=_message(self.format.model, [], None))]
         # An open text block is continued: left empty, the API would reject it as history.
         index = next((index for index, kind in self._open.items() if kind == "text"), self._blocks)
         events += [_event("content_block_stop", index=other) for other in self._open if other != index]
         if index not in self._open:
-            events.append(
-                _event("content_block_start", index=index, content_block={"type": "text", "text": ""})
-            )
+            events.append(_event("content_block_start", index=index, content_block={"type": "text", "text": ""}))
         # A tool call that is cut short must not look like one to run.
         stop = {"stop_reason": "refusal" if self._calling else "end_turn", "stop_sequence": None}
         return [
@@ -125,45 +101,40 @@ class _Reader(StreamReader):
         ]
 
     def fail(self, status: int, message: str) -> list[Outgoing]:
-        return [Outgoing(_error(status, message), "error")]
+        return [Outgoing(self.format.error(status, message), "error")]
 
 
 class Anthropic(MessagesFormat):
     name = "anthropic"
+    spoken = frozenset({"content", "delta", "content_block"})
 
-    def claim(self, path: str) -> Claim:
-        if path.endswith("/v1/messages"):
+    @classmethod
+    def claim(cls, head: Head) -> Claim:
+        if head.path.endswith("/v1/messages"):
             return Claim.LIKELY
-        if "/publishers/anthropic/" in path and path.endswith("rawpredict"):
-            return Claim.CERTAIN
-        return Claim.POSSIBLE if path.endswith("/messages") else Claim.NONE
+        if "/publishers/anthropic/" in head.path and head.path.endswith("rawpredict"):
+            return Claim.CERTAIN.when("/count-tokens:" not in head.path)
+        return Claim.POSSIBLE.when(head.path.endswith("/messages"))
 
-    def fits(self, request: Json) -> bool:
+    @classmethod
+    def fits(cls, request: Json) -> bool:
         if "model" in request and not request.keys().isdisjoint(("messages", "system", "max_tokens")):
             return True
         return super().fits(request)
 
-    def answer_slots(self, request: Json, answer: Any) -> list[Slot]:
-        return find_slots(answer, _answer_classifier(request))
+    def classify_answer(self, owner: Json, key: str, path: Path) -> Kind:
+        if key == "thinking":
+            return Kind.SEALED  # its signature covers the text with the placeholders in it
+        in_json = member(self.request, "output_config", "format") or self.request.get("output_format")
+        if key == "partial_json" or (in_json and key == "text" and len(path) <= 2):
+            return Kind.JSON
+        return classify_common(owner, key, path)
 
-    def reader(self, request: Json) -> StreamReader:
-        return _Reader(request)
+    def reader(self) -> StreamReader:
+        return AnthropicReader(self)
 
-    def answer(self, request: Json, text: str) -> Json:
-        return _message(request, [{"type": "text", "text": text}], "end_turn")
+    def answer(self, text: str) -> Json | None:
+        return _message(self.model, [{"type": "text", "text": text}], "end_turn")
 
     def error(self, status: int, message: str) -> Json:
-        return _error(status, message)
-
-
-class AnthropicTokenCount(Anthropic):
-    """Carries the whole conversation. Its answer has no place for words, so a refusal is an error."""
-
-    name = "anthropic-token-count"
-
-    def claim(self, path: str) -> Claim:
-        counts = path.endswith(("/messages/count_tokens", "/count-tokens:rawpredict"))
-        return Claim.CERTAIN if counts else Claim.NONE
-
-    def refusal(self, request: Json, status: int, message: str) -> Reply:
-        return super().refusal(request, max(status, 400), message)
+        return anthropic_error(status, message)

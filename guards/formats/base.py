@@ -1,25 +1,29 @@
 """What a wire format tells the pipeline: where its text is, and how it refuses."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from guards.formats import document
-from guards.formats.framing import Event, Framing, ServerSentEvents
-from guards.formats.slots import Path, Slot
+from guards.formats.framing import Event, Framing, JsonLines, ServerSentEvents
+from guards.formats.head import Head
+from guards.formats.slots import Kind, Path, Slot, find_slots
 
 Json = dict[str, Any]
 
 
 class Claim(IntEnum):
-    """How strongly a path says that a request is in a format."""
+    """How strongly a request's head says that it is in a format."""
 
     NONE = 0
     POSSIBLE = 1  # other APIs use this path too: it is a model call if its body fits
     LIKELY = 2  # and it is refused if its body cannot be read
     CERTAIN = 3
+
+    def when(self, condition: object) -> "Claim":
+        return self if condition else Claim.NONE
 
 
 class Reply(NamedTuple):
@@ -32,17 +36,53 @@ class Reply(NamedTuple):
         return cls(status, "application/json", document.dump(value).encode())
 
 
+class Refusal(NamedTuple):
+    status: int
+    message: str
+    bare: bool = False
+    """The message is the whole body, with nothing of the format around it."""
+    raw: Reply | None = None
+    """What an API that we do not know gets in its place."""
+
+    def bare_reply(self, status: int) -> Reply:
+        content_type = "application/json" if self.message.startswith("{") else "text/plain; charset=utf-8"
+        return Reply(status, content_type, self.message.encode("utf-8", "replace"))
+
+
+class Past(NamedTuple):
+    """What the guard did in earlier turns."""
+
+    is_refusal: Callable[[str], bool]
+    """Whether a model's turn ends in one."""
+    instead_of: Callable[[str], str | None]
+    """See `Format.abandoned`."""
+
+
 class Piece(NamedTuple):
     slot: Slot
     channel: Path | None = None
     """Names the text that this piece continues. None for a text that is complete."""
+    cumulative: bool = False
+    """The piece repeats all of its channel's text so far."""
+
+
+class Span(NamedTuple):
+    """A citation's place in a text."""
+
+    owner: Json
+    keys: Sequence[str]
+    """Those of its offsets: a start and an end, or only an end."""
+    text: Path
+    """A channel's name, or the path of a slot in the same document."""
+    in_bytes: bool = False
 
 
 @dataclass(slots=True)
 class Reading:
     pieces: list[Piece] = field(default_factory=list)
     ends: Sequence[Path] = ()
-    """After this event, no channel whose name begins with one of these goes on."""
+    """After this event, no channel whose name begins with one of these goes on. `()` ends the answer."""
+    spans: Sequence[Span] = ()
 
 
 class Outgoing(NamedTuple):
@@ -55,82 +95,163 @@ class Outgoing(NamedTuple):
         return framing.write(self.data if isinstance(self.data, str) else document.dump(self.data), self.name)
 
 
-class StreamReader(ABC):
-    """Follows one streamed answer."""
+class StreamReader:
+    """Follows one streamed answer. As it is, it takes each event for a whole answer."""
 
-    @abstractmethod
+    when_blocked: ClassVar[Literal["wait", "carry", "close"]] = "wait"
+    """What becomes of a channel's undecided end that holds up other channels. See `carrier`."""
+
+    def __init__(self, format: "Format") -> None:
+        self.format = format
+
     def read(self, event: Event) -> Reading:
         """Called for each event that has a payload, as it arrives."""
+        return Reading([Piece(slot) for slot in self.format.answer_slots(event.data)])
 
-    @abstractmethod
     def sent(self, event: Event) -> None:
         """Called when the event has gone to the client, which a refusal has to continue from."""
 
-    @abstractmethod
-    def carrier(self, event: Event, piece: Piece, text: str) -> Outgoing | None:
+    def carrier(self, event: Event, piece: Piece, text: str) -> Outgoing:
         """An event that adds `text` to the channel of a piece of `event`, and says nothing else."""
+        raise NotImplementedError
 
-    @abstractmethod
     def refuse(self, message: str) -> list[Outgoing]:
         """The events that add `message` to what was sent, and end the answer."""
+        return self.fail(400, message)
 
-    @abstractmethod
     def fail(self, status: int, message: str) -> list[Outgoing]:
         """The events that end the stream with an error."""
+        return [Outgoing(self.format.error(status, message))]
 
-    def deny(self, status: int, message: str) -> list[Outgoing]:
+    def deny(self, refusal: Refusal) -> list[Outgoing]:
         """The status line has gone out already, so a refusal that is an error comes as an event."""
-        return self.fail(status, message) if status >= 400 else self.refuse(message)
+        if refusal.status >= 400:
+            return self.fail(refusal.status, refusal.message)
+        return [Outgoing(refusal.message)] if refusal.bare else self.refuse(refusal.message)
 
 
 class Format(ABC):
-    """Implement the abstract methods and add an instance to `FORMATS`."""
+    """One request in a wire format. Write the abstract methods, and add the class to `FORMATS`."""
 
-    name: str
+    name: ClassVar[str]
+    spoken: ClassVar[frozenset[str]] = frozenset()
+    """The keys of an answer or an event below which the model's own words stand. These are moderated."""
+    has_answer_text = True
+    masked_by_default: ClassVar[bool] = True
+    known_by_body: ClassVar[bool] = False
+    """Whether `fits` is sure enough to go by alone, on a route."""
+    takes_lists: ClassVar[bool] = False
+    """Whether a body may be a list of requests. It is then given as `{"batch": [...]}`."""
 
+    def __init__(self, head: Head, request: Json) -> None:
+        self.head, self.request = head, request
+
+    @classmethod
     @abstractmethod
-    def claim(self, path: str) -> Claim:
-        """`path` is in lower case, decoded, and without its query or a final slash."""
+    def claim(cls, head: Head) -> Claim: ...
 
-    @abstractmethod
-    def fits(self, request: Json) -> bool:
+    @classmethod
+    def fits(cls, request: Json) -> bool:
         """Whether a body looks like this format's request."""
+        return False
+
+    @classmethod
+    def has_get(cls, head: Head) -> bool:
+        """Whether a request that has no body gets an answer in this format."""
+        return False
 
     @abstractmethod
-    def request_slots(self, request: Json) -> list[Slot]:
+    def request_slots(self) -> list[Slot]:
         """The conversation comes last, so that a longer one only adds slots at the end."""
 
     @abstractmethod
-    def answer_slots(self, request: Json, answer: Any) -> list[Slot]: ...
-
-    @abstractmethod
-    def reader(self, request: Json) -> StreamReader: ...
-
-    @abstractmethod
-    def answer(self, request: Json, text: str) -> Json:
-        """A complete answer that says `text`."""
+    def classify_answer(self, owner: Json, key: str, path: Path) -> Kind:
+        """What stands under `key` in an answer or an event."""
 
     @abstractmethod
     def error(self, status: int, message: str) -> Json: ...
 
-    def mend(self, request: Json, refusal: str) -> bool:
+    def answer(self, text: str) -> Any:
+        """A complete answer that says `text`. None where an answer has no place for words."""
+        return None
+
+    def answer_slots(self, answer: Any) -> list[Slot]:
+        slots = find_slots(answer, self.classify_answer)
+        for slot in slots:
+            slot.role = "assistant" if self.is_spoken(slot.path) else ""
+        return slots
+
+    def is_spoken(self, path: Path) -> bool:
+        return not self.spoken.isdisjoint(path)
+
+    def spans(self, answer: Any) -> list[Span]:
+        return []
+
+    def reader(self) -> StreamReader:
+        return StreamReader(self)
+
+    @property
+    def model(self) -> str:
+        return str(self.request.get("model", ""))
+
+    @property
+    def wants_stream(self) -> bool:
+        return self.request.get("stream") in (True, "true")
+
+    def framing(self) -> Framing:
+        """That of the stream that the request asks for."""
+        return ServerSentEvents()
+
+    def framing_of(self, media_type: str) -> Framing | None:
+        """That of an answer with this type, if it is a stream's."""
+        if media_type == "text/event-stream":
+            return ServerSentEvents()
+        return (
+            JsonLines() if media_type.endswith(("ndjson", "jsonl", "json-lines", "jsonlines", "stream+json")) else None
+        )
+
+    def mend(self, past: Past) -> bool:
         """Removes from the history what a cut answer left unfinished. Returns whether there was any."""
         return False
 
-    def wants_stream(self, request: Json) -> bool:
-        return request.get("stream") in (True, "true")
+    def abandoned(self) -> tuple[str, str] | None:
+        """If the answer is cut now: the id that the client has for it, and the one to go on from instead."""
+        return None
 
-    def framing(self) -> Framing:
-        return ServerSentEvents()
+    def withhold(self, attachment: Slot, notice: str) -> bool:
+        """Puts text in the place of the part that holds an attachment. False if it cannot."""
+        lists = [at for at, step in enumerate(attachment.path) if step in ("content", "parts")]
+        if not lists or not isinstance(attachment.path[lists[-1] + 1], int):
+            return False
+        parts: Any = self.request
+        for step in attachment.path[: lists[-1] + 1]:
+            parts = parts[step]
+        at = attachment.path[lists[-1] + 1]
+        kind = str(member(parts[at], "type") or "")
+        typed = {"type": "input_text" if kind.startswith("input_") and kind != "input_audio" else "text"}
+        parts[at] = (typed if kind else {}) | {"text": notice}
+        return True
 
-    def refusal(self, request: Json, status: int, message: str) -> Reply:
-        if status >= 400:
-            return Reply.json(status, self.error(status, message))
-        if not self.wants_stream(request):
-            return Reply.json(status, self.answer(request, message))
+    def recalls(self) -> list[str]:
+        """The ids of earlier context that the provider keeps and this request refers to."""
+        return []
+
+    def handles(self, answer: Any) -> list[str]:
+        """The ids in an answer or an event by which a later request can refer to this context."""
+        return []
+
+    def refusal(self, refusal: Refusal) -> Reply:
+        status, message = refusal.status, refusal.message
+        if refusal.bare:
+            return refusal.bare_reply(status)
+        answer = self.answer(message)
+        if status >= 400 or answer is None:
+            return Reply.json(max(status, 400), self.error(max(status, 400), message))
+        if not self.wants_stream:
+            return Reply.json(status, answer)
         framing = self.framing()
-        events = self.reader(request).refuse(message)
-        return Reply(status, framing.content_type, b"".join(event.write(framing) for event in events))
+        events = [event.write(framing) for event in self.reader().refuse(message)]
+        return Reply(status, framing.content_type, framing.separator(b"") + framing.join(events))
 
 
 def member(node: Any, *keys: str) -> Any:
@@ -145,6 +266,16 @@ def objects(node: Any) -> list[Json]:
     return [item for item in node if isinstance(item, dict)] if isinstance(node, list) else []
 
 
-def index_of(item: Any, default: int = 0) -> int:
-    index = member(item, "index")
+def numbered(node: Any) -> list[tuple[int, Json]]:
+    """As `objects`, with their places in the list."""
+    return [pair for pair in enumerate(node) if isinstance(pair[1], dict)] if isinstance(node, list) else []
+
+
+def index_of(item: Any, default: int = 0, key: str = "index") -> int:
+    index = member(item, key)
     return index if isinstance(index, int) else default
+
+
+def spans_in(owners: Any, keys: Sequence[str], text: Path, in_bytes: bool = False) -> list[Span]:
+    spans = [Span(o, [key for key in keys if isinstance(o.get(key), int)], text, in_bytes) for o in objects(owners)]
+    return [span for span in spans if span.keys]

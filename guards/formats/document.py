@@ -5,8 +5,8 @@ The standard library's parser is used because it keeps long integers and lone su
 
 import json
 import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 from guards import limits
 from guards.errors import Unreadable
@@ -17,14 +17,20 @@ _STRING = r'"(?:[^"\\]++|\\.)*+"'
 _SCALAR = re.compile(rf"(?s)({_STRING})(\s*:)?|-?\d[\d.eE+-]*|[{{}}]")
 
 
-class RepeatedKey(Unreadable):
-    """Parsers disagree on which of the two values counts."""
+class Edit(NamedTuple):
+    start: int
+    end: int
+    text: str
+
+
+class TooOdd(Unreadable):
+    """JSON that a server may well accept, and read otherwise than we would."""
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     members = dict(pairs)
     if len(members) < len(pairs):
-        raise RepeatedKey("an object in the JSON body has the same key twice")
+        raise TooOdd("an object in the JSON body has the same key twice")
     return members
 
 
@@ -43,17 +49,15 @@ def parse(text: str, strict: bool = False) -> Any:
         return (_STRICT if strict else _LENIENT).decode(text.removeprefix("\ufeff"))
     except json.JSONDecodeError as error:
         cause = error.msg.removesuffix(" at")
-        raise Unreadable(
-            f"the body is not valid JSON: {cause} at line {error.lineno}, column {error.colno}"
-        ) from None
+        raise Unreadable(f"the body is not valid JSON: {cause} at line {error.lineno}, column {error.colno}") from None
     except RecursionError:
         raise too_deep() from None
     except ValueError:
-        raise Unreadable("the JSON body has a number with too many digits") from None
+        raise TooOdd("the JSON body has a number with too many digits") from None
 
 
 def too_deep() -> Unreadable:
-    return Unreadable(f"the JSON body is nested deeper than the limit of {limits.NESTING}")
+    return TooOdd(f"the JSON body is nested deeper than the limit of {limits.NESTING}")
 
 
 def scalars(text: str) -> Iterator[tuple[int, int, str, str]]:
@@ -77,20 +81,21 @@ def rewrite(text: str, value: Any) -> str:
     """`value` as JSON, where `text` is what it was parsed from before it was changed."""
     try:
         old = parse(text, strict=True)
-    except RepeatedKey:
+    except TooOdd:
         return dump(value)
     edits: list[tuple[int, int, str]] = []
     _compare(text, 0, old, value, edits)
     return splice(text, edits)
 
 
-def splice(text: str, edits: list[tuple[int, int, str]]) -> str:
-    """Applies (start, end, new text) edits that are in order and do not overlap."""
+def splice(text: str, edits: Iterable[tuple[int, int, str]]) -> str:
+    """Applies edits that are in order. One that begins inside an earlier one only deletes."""
     out: list[str] = []
     at = 0
     for start, end, new in edits:
-        out += text[at:start], new
-        at = end
+        if start >= at:
+            out += text[at:start], new
+        at = max(at, end)
     return "".join(out) + text[at:]
 
 

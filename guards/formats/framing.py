@@ -31,11 +31,16 @@ class Event:
 
     def payload_slot(self, kind: Kind) -> Slot:
         """For a payload that is no JSON, and is itself the text."""
-        return Slot(vars(self), "payload", kind)
+        return Slot(vars(self), "payload", kind, role="assistant")
 
     def current_payload(self) -> str:
         """With the changes that were made through slots."""
         return self.payload if self.data is None else document.rewrite(self.payload, self.data)
+
+
+def check_event_size(unfinished: bytearray) -> None:
+    if len(unfinished) > limits.EVENT_BYTES:
+        raise Unreadable(f"an event is larger than the limit of {limits.EVENT_BYTES // limits.MB} MB")
 
 
 def _decode(data: bytes) -> str:
@@ -50,6 +55,8 @@ class Framing(ABC):
     """One stream's state. `feed` returns the events that have become complete."""
 
     content_type: str
+    keep_alive = b""
+    """Bytes that a client ignores between events."""
 
     @abstractmethod
     def feed(self, data: bytes) -> list[Event]: ...
@@ -68,6 +75,10 @@ class Framing(ABC):
     def separator(self, last: bytes) -> bytes:
         """What must follow the bytes of the last event before another can."""
         return b""
+
+    def join(self, events: list[bytes]) -> bytes:
+        """The last events of a stream, from `write`."""
+        return b"".join(events)
 
 
 class _Delimited(Framing):
@@ -95,8 +106,7 @@ class _Delimited(Framing):
             at = found.end()
         del self._buffer[:at]
         self._searched = max(len(self._buffer) - 3, 0)
-        if len(self._buffer) > limits.EVENT_BYTES:
-            raise Unreadable(f"an event is larger than the limit of {limits.EVENT_BYTES // limits.MB} MB")
+        check_event_size(self._buffer)
         return events
 
     def finish(self) -> list[Event]:
@@ -106,9 +116,10 @@ class _Delimited(Framing):
 
 class ServerSentEvents(_Delimited):
     content_type = "text/event-stream; charset=utf-8"
+    keep_alive = b": keep-alive\n\n"
     terminator = re.compile(rb"(?>\r\n|\n|\r){2}")
     filler = re.compile(rb"(?:(?::[^\r\n]*+)?[\r\n])++")
-    _FIELD = re.compile(rb"(?:\xef\xbb\xbf)?(data|event|id|retry|)(?:: ?|$)")
+    _FIELD = re.compile(rb"(?:\xef\xbb\xbf)?(data|event|id|retry|status|)(?:: ?|$)")
 
     def _read(self, raw: bytes) -> Event:
         name, data, stray = "", [], False
@@ -147,6 +158,7 @@ class ServerSentEvents(_Delimited):
 
 class JsonLines(_Delimited):
     content_type = "application/x-ndjson"
+    keep_alive = b" "
     terminator = re.compile(rb"\n")
     filler = re.compile(rb"[\r\n]+")
 

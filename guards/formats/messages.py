@@ -1,6 +1,6 @@
-"""What the formats built on a `messages` list share. Gateways pass one's blocks through the other."""
+"""What the formats built on a list of messages share. Gateways pass one's blocks through another."""
 
-from guards.formats.base import Format, Json, member, objects
+from guards.formats.base import Format, Json, Past, member, objects
 from guards.formats.slots import Kind, Path, Slot, find_slots, parent_key
 
 _NAMES = frozenset(
@@ -8,40 +8,43 @@ _NAMES = frozenset(
         *("type", "role", "id", "model", "models", "object", "signature", "thought_signature"),
         *("tool_call_id", "tool_use_id", "file_id", "tool_name", "server_name", "allowed_tools"),
         *("finish_reason", "native_finish_reason", "stop_reason", "media_type", "mime_type"),
-        *("system_fingerprint", "service_tier", "obfuscation", "container", "channel"),
+        *("system_fingerprint", "service_tier", "obfuscation", "container", "channel", "custom_id"),
     }
 )
-_OPAQUE = frozenset(
-    {
-        *("encrypted_content", "encrypted_index", "encrypted_stdout", "cache_control", "usage", "logprobs"),
-        # Media, or an address that the provider has to fetch it from.
-        *("image_url", "video_url", "audio_url", "document_url", "input_audio", "file_data", "images"),
-    }
-)
+_OPAQUE = frozenset({"encrypted_content", "encrypted_index", "encrypted_stdout", "cache_control", "usage", "logprobs"})
+_MEDIA = frozenset({"image_url", "video_url", "audio_url", "document_url", "file_url", "file_data", "images"})
 # Addresses and credentials that are meant for the provider, and never reach the model.
 _CONNECTIONS = frozenset({"mcp_servers", "data_sources", "api_key"})
 _SCHEMAS = frozenset({"parameters", "input_schema", "schema"})
-_NAMED = frozenset(
-    {"function", "function_call", "functions", "custom", "json_schema", "tools", "tool_choice"}
-)
+_NAMED = frozenset({"function", "function_call", "functions", "custom", "json_schema", "tools", "tool_choice"})
+_ROLES = {
+    **dict.fromkeys(("system", "developer"), "system"),
+    **dict.fromkeys(("assistant", "model"), "assistant"),
+    **dict.fromkeys(("tool", "function"), "tool"),
+}
+_INSTRUCTIONS = frozenset({"system", "instructions", "systemInstruction", "system_instruction"})
+_RESULTS = frozenset({"toolResult", "functionResponse", "function_response"})
 
 
 def classify_common(owner: Json, key: str, path: Path) -> Kind:
-    block = str(owner.get("type"))
+    if key in ("content", "text"):
+        return Kind.TEXT
     if key in _NAMES:
         return Kind.NAME
     if key in _OPAQUE or (not path and key in _CONNECTIONS):
         return Kind.OPAQUE
+    if key in _MEDIA:
+        return Kind.MEDIA
+    block, parent = str(owner.get("type")), parent_key(path)
     if key == "name":
         is_tool = block.endswith(("tool_use", "tool_reference")) or owner.get("role") in ("tool", "function")
-        return Kind.NAME if is_tool or parent_key(path) in _NAMED else Kind.TEXT
-    if key == "data":
-        binary = (
-            block in ("base64", "redacted_thinking", "reasoning.encrypted") or parent_key(path) == "audio"
-        )
-        return Kind.OPAQUE if binary else Kind.TEXT
-    if key == "url":
-        return Kind.OPAQUE if parent_key(path) == "source" else Kind.TEXT
+        return Kind.NAME if is_tool or parent in _NAMED else Kind.TEXT
+    if key == "data" and block in ("redacted_thinking", "reasoning.encrypted"):
+        return Kind.OPAQUE
+    if key == "data" and (block == "base64" or "mime_type" in owner or parent in ("audio", "input_audio")):
+        return Kind.MEDIA
+    if key == "url" and (parent == "source" or parent in _MEDIA):
+        return Kind.MEDIA
     if key == "arguments":
         return Kind.JSON
     if key in ("input", "metadata", "input_examples"):
@@ -52,53 +55,75 @@ def classify_common(owner: Json, key: str, path: Path) -> Kind:
 
 
 def classify_request(owner: Json, key: str, path: Path) -> Kind:
-    if owner.get("signature") and owner.get("type") in ("thinking", "reasoning.text", "reasoning.summary"):
-        return Kind.OPAQUE
+    # Reasoning as a list of parts is restored in answers, so it has to be masked again.
+    if owner.get("signature") and not isinstance(owner.get("thinking"), list):
+        signed = owner.get("type") in ("thinking", "reasoning.text", "reasoning.summary")
+        return Kind.OPAQUE if signed else classify_common(owner, key, path)
     return classify_common(owner, key, path)
 
 
-def in_turns(request: Json, slots: list[Slot]) -> list[Slot]:
-    """Notes which message each slot is in, and puts the conversation last."""
+def in_turns(request: Json, slots: list[Slot], *conversation: str) -> list[Slot]:
+    """Notes each slot's turn and role, and puts the conversation, which is at those keys, last."""
+    messages, depth = member(request, *conversation), len(conversation)
     for slot in slots:
-        if slot.path[0] == "messages" and len(slot.path) > 1 and isinstance(slot.path[1], int):
-            role = member(request["messages"][slot.path[1]], "role")
-            if role not in ("system", "developer"):
-                slot.turn, slot.by_model = slot.path[1], role == "assistant"
+        if slot.path[:depth] != conversation:
+            slot.role = "system" if not _INSTRUCTIONS.isdisjoint(slot.path[:2]) else ""
+            continue
+        turn = int(slot.path[depth]) if isinstance(messages, list) else 0
+        listed = isinstance(messages, list)
+        slot.role = _role(messages[turn] if listed else messages, slot.path[depth + listed :])
+        slot.turn = -1 if slot.role == "system" else turn
     return sorted(slots, key=lambda slot: slot.turn)
 
 
-def mend_messages(request: Json, refusal: str) -> bool:
-    """Providers reject reasoning with no signature and a tool call with no result, on every later turn."""
-    messages, mended = objects(request.get("messages")), False
-    for message in (each for each in messages if each.get("role") == "assistant"):
-        blocks = objects(message.get("content"))
-        text = blocks[-1].get("text") if blocks else message.get("content")
-        if not (isinstance(text, str) and text.rstrip().endswith(refusal.strip())):
-            continue
-        answered = [m.get("tool_call_id") for m in messages]
-        answered += [block.get("tool_use_id") for m in messages for block in objects(m.get("content"))]
-        for key in ("content", "tool_calls"):
-            parts = objects(message.get(key))
-            kept = [part for part in parts if not _is_unfinished(part, key == "tool_calls", answered)]
-            if len(kept) < len(parts):
-                message[key], mended = kept, True
-                if not kept:
-                    del message[key]
-    return mended
+def _role(message: object, path: Path) -> str:
+    content, item = member(message, "content"), str(member(message, "type"))
+    block = content[int(path[1])] if path[:1] == ("content",) and isinstance(content, list) else None
+    if member(block, "type") == "tool_result" or not _RESULTS.isdisjoint(path) or item.endswith("_output"):
+        return "tool"
+    if item.endswith(("_call", "reasoning")):
+        return "assistant"
+    return _ROLES.get(str(member(message, "role")), "user")
 
 
-def _is_unfinished(part: Json, is_call: bool, answered: list[object]) -> bool:
-    if is_call or str(part.get("type")).endswith("tool_use"):
-        return part.get("id") not in answered
-    return part.get("type") == "thinking" and not part.get("signature")
+def as_users(slots: list[Slot]) -> list[Slot]:
+    """For a request with no conversation, all of whose text is the user's."""
+    for slot in slots:
+        slot.role = slot.role or "user"
+    return slots
 
 
 class MessagesFormat(Format):
-    def fits(self, request: Json) -> bool:
+    @classmethod
+    def fits(cls, request: Json) -> bool:
         return any("role" in message for message in objects(request.get("messages")))
 
-    def request_slots(self, request: Json) -> list[Slot]:
-        return in_turns(request, find_slots(request, classify_request))
+    def request_slots(self) -> list[Slot]:
+        return in_turns(self.request, find_slots(self.request, classify_request), "messages")
 
-    def mend(self, request: Json, refusal: str) -> bool:
-        return mend_messages(request, refusal)
+    def mend(self, past: Past) -> bool:
+        """Providers reject reasoning with no signature and a tool call with no result, on every later turn."""
+        messages, mended = objects(self.request.get("messages")), False
+        for message in (each for each in messages if each.get("role") == "assistant"):
+            blocks = objects(message.get("content"))
+            text = blocks[-1].get("text") if blocks else message.get("content")
+            if not (isinstance(text, str) and past.is_refusal(text)):
+                continue
+            answered = [m.get("tool_call_id") for m in messages]
+            for block in (block for m in messages for block in objects(m.get("content"))):
+                answered.append(block.get("tool_use_id") or member(block, "toolResult", "toolUseId"))
+            for key in ("content", "tool_calls"):
+                parts = objects(message.get(key))
+                kept = [part for part in parts if not _is_unfinished(part, key == "tool_calls", answered)]
+                if len(kept) < len(parts):
+                    message[key], mended = kept, True
+                    if not kept:
+                        del message[key]
+        return mended
+
+
+def _is_unfinished(part: Json, is_call: bool, answered: list[object]) -> bool:
+    if is_call or "toolUse" in part or str(part.get("type")).endswith("tool_use"):
+        return (part.get("id") or member(part, "toolUse", "toolUseId")) not in answered
+    reasoning = part if part.get("type") == "thinking" else member(part, "reasoningContent", "reasoningText")
+    return reasoning is not None and not member(reasoning, "signature")

@@ -1,14 +1,14 @@
 """Any other API, as the JSONPath and raw scopes see it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import jsonpath
 
-from guards.formats import document
-from guards.formats.base import Claim, Format, Json, Outgoing, Piece, Reading, Reply, StreamReader
+from guards.formats.base import Claim, Format, Json, Outgoing, Piece, Reading, Refusal, Reply, StreamReader
 from guards.formats.framing import Event
+from guards.formats.head import Head
 from guards.formats.slots import Kind, Path, Slot, all_text, find_slots
 
 JsonPath = jsonpath.JSONPath | jsonpath.CompoundJSONPath
@@ -26,71 +26,61 @@ def compile_path(expression: str) -> JsonPath:
         raise ValueError(f"not a valid JSONPath: {cause}. One looks like $.messages[*].content") from None
 
 
-def selected_slots(root: Any, paths: Sequence[JsonPath]) -> list[Slot]:
-    """What the paths select, then the document's other strings. Empty if they select nothing."""
-    if not isinstance(root, dict | list):
-        return []
+def select(root: Any, paths: Sequence[JsonPath]) -> dict[Path, None]:
+    """The places that the paths select, in order."""
     found: dict[Path, None] = {}
-    for match in (match for path in paths for match in path.finditer(root)):
+    for match in (match for path in paths if isinstance(root, dict | list) for match in path.finditer(root)):
         keys = root if isinstance(root, dict) else range(len(root))
         found |= {tuple(match.parts): None} if match.parts else {(key,): None for key in keys}
+    return found
+
+
+def touches(path: Path, selected: Collection[Path]) -> bool:
+    """Whether a slot is in something selected, or has something selected in it."""
+    if any(path[:length] in selected for length in range(1, len(path) + 1)):
+        return True
+    return any(place[: len(path)] == path for place in selected)
+
+
+def selected_slots(root: Any, selected: Collection[Path], rest: Kind) -> list[Slot]:
+    """What is selected, then the document's other strings as `rest`."""
 
     def is_below_selection(path: Path) -> bool:
-        return any(path[:length] in found for length in range(1, len(path)))
+        return any(path[:length] in selected for length in range(1, len(path)))
 
     slots = []
-    for path in (path for path in found if not is_below_selection(path)):
+    for path in (path for path in selected if not is_below_selection(path)):
         owner: Any = root
         for step in path[:-1]:
             owner = owner[step]
-        slots.append(
-            Slot(owner, path[-1], Kind.TEXT if isinstance(owner[path[-1]], str) else Kind.DATA, path)
-        )
-    for slot in find_slots(root, all_text) if found else ():
-        if slot.path not in found and not is_below_selection(slot.path):
-            slots.append(Slot(slot.owner, slot.key, Kind.OUTSIDE, slot.path))
+        kind = Kind.TEXT if isinstance(owner[path[-1]], str) else Kind.DATA
+        slots.append(Slot(owner, path[-1], kind, path, role="user"))
+    for slot in find_slots(root, all_text):
+        if slot.path not in selected and not is_below_selection(slot.path):
+            slots.append(Slot(slot.owner, slot.key, rest, slot.path))
     return slots
 
 
-def _classify(owner: Json, key: str, path: Path) -> Kind:
-    return Kind.JSON if key in _ARGUMENTS else Kind.TEXT
-
-
-class _Reader(StreamReader):
+class PathReader(StreamReader):
     """Takes each string to continue the one at the same place in the event before."""
 
-    def __init__(self, api: "OtherApi") -> None:
-        self._api = api
+    when_blocked = "close"  # there is no telling which of an unknown event's fields may be said twice
 
     def read(self, event: Event) -> Reading:
         if event.data is None:
             if event.payload.strip() == "[DONE]":
                 return Reading(ends=[()])
             return Reading([Piece(event.payload_slot(Kind.TEXT), ("",))])
-        return Reading(
-            [
-                Piece(
-                    slot,
-                    None if slot.kind is Kind.DATA or _BOOKKEEPING.fullmatch(str(slot.key)) else slot.path,
-                )
-                for slot in find_slots(event.data, _classify)
-            ]
-        )
+        slots = self.format.answer_slots(event.data)
+        return Reading([Piece(s, s.path if s.role and s.kind is not Kind.DATA else None) for s in slots])
 
-    def sent(self, event: Event) -> None:
-        """A refusal here does not depend on what went before."""
 
-    def carrier(self, event: Event, piece: Piece, text: str) -> None:
-        """There is no telling which of an unknown event's fields may be said twice."""
-
-    def refuse(self, message: str) -> list[Outgoing]:
-        return [Outgoing(self._api.refusal_body(message))]
-
-    def deny(self, status: int, message: str) -> list[Outgoing]:
-        return self.refuse(message)
+class _Reader(PathReader):
+    def deny(self, refusal: Refusal) -> list[Outgoing]:
+        return [Outgoing(self.format.refusal(refusal).body.decode())]
 
     def fail(self, status: int, message: str) -> list[Outgoing]:
-        return [Outgoing(self._api.error(status, message), "error")]
+        return [Outgoing(self.format.error(status, message), "error")]
 
 
 class OtherApi(Format):
@@ -98,32 +88,26 @@ class OtherApi(Format):
 
     name = "other"
 
-    def __init__(self, raw_message: str | None, raw_content_type: str) -> None:
-        self._raw_message, self._raw_content_type = raw_message, raw_content_type
-
-    def claim(self, path: str) -> Claim:
+    @classmethod
+    def claim(cls, head: Head) -> Claim:
         return Claim.NONE
 
-    def fits(self, request: Json) -> bool:
-        return False
+    def request_slots(self) -> list[Slot]:
+        return find_slots(self.request, self.classify_answer)
 
-    def request_slots(self, request: Json) -> list[Slot]:
-        return find_slots(request, _classify)
+    def classify_answer(self, owner: Json, key: str, path: Path) -> Kind:
+        return Kind.JSON if key in _ARGUMENTS else Kind.TEXT
 
-    def answer_slots(self, request: Json, answer: Any) -> list[Slot]:
-        return find_slots(answer, _classify)
+    def is_spoken(self, path: Path) -> bool:
+        return not _BOOKKEEPING.fullmatch(str(path[-1]))
 
-    def reader(self, request: Json) -> StreamReader:
+    def reader(self) -> StreamReader:
         return _Reader(self)
-
-    def answer(self, request: Json, text: str) -> Json:
-        return {"errmsg": text}
 
     def error(self, status: int, message: str) -> Json:
         return {"errmsg": message}
 
-    def refusal_body(self, message: str) -> str:
-        return document.dump(self.answer({}, message)) if self._raw_message is None else self._raw_message
-
-    def refusal(self, request: Json, status: int, message: str) -> Reply:
-        return Reply(status, self._raw_content_type, self.refusal_body(message).encode())
+    def refusal(self, refusal: Refusal) -> Reply:
+        if refusal.bare:
+            return refusal.bare_reply(refusal.status)
+        return refusal.raw or Reply.json(refusal.status, self.error(refusal.status, refusal.message))

@@ -23,6 +23,7 @@ class Kind(Enum):
     FORM = auto()  # URL-encoded fields
     SEALED = auto()  # read but never changed, such as signed reasoning
     OUTSIDE = auto()  # outside the scope: only values found elsewhere are masked here
+    MEDIA = auto()  # an attachment: its address, or its data
     # The rest only steer `find_slots`.
     NAME = auto()  # a string here is an id, a name or an enum; an object is looked into
     OPAQUE = auto()  # nothing below is text
@@ -37,7 +38,8 @@ class Slot:
     path: Path = ()
     turn: int = -1
     """In a request, the message's place in the conversation. -1 for instructions, tools and settings."""
-    by_model: bool = False
+    role: str = ""
+    """Whose words these are: user, system, assistant, tool, or nobody's."""
 
     def get(self) -> str:
         value = self.owner[self.key]
@@ -51,7 +53,7 @@ Classifier = Callable[[dict[str, Any], str, Path], Kind]
 """Given an object, one of its keys and the object's path, says what stands under the key."""
 
 _SCHEMA_NAMES = frozenset({"type", "format", "required", "$ref", "$schema", "$id", "propertyOrdering"})
-_SLOT_KINDS = (Kind.TEXT, Kind.JSON, Kind.SEALED, Kind.OUTSIDE)
+_SLOT_KINDS = (Kind.TEXT, Kind.JSON, Kind.SEALED, Kind.OUTSIDE, Kind.MEDIA)
 
 
 def _in_schema(owner: dict[str, Any], key: str, path: Path) -> Kind:

@@ -11,12 +11,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 from urllib.parse import quote, unquote
 
+import regex
+
 from guards.detect.literals import Literals, without_surrogates
-from guards.detect.rules import Finding, Scanner
-from guards.masking.vault import Vault
+from guards.detect.rules import Finding, Rule, Scanner
+from guards.masking.vault import Entry, Vault
 
 _LABELLED_LENGTH = 2000  # a longer value is a document, which its key says nothing about
 _WORD_LENGTH = 6
+_ALL = regex.compile("(?s).*")
 
 
 @dataclass(slots=True)
@@ -36,7 +39,7 @@ def mask(passages: Sequence[Passage], scanner: Scanner, vault: Vault) -> list[st
         found.extend(_found_by_label(passage, scanner))
         for finding in found:
             known.setdefault(passage.text[finding.start : finding.end], finding)
-    if not known:
+    if not known and not vault.entries:
         return [passage.text for passage in passages]
     for value, finding in list(known.items()):
         for spelling in _spellings(value):
@@ -57,8 +60,7 @@ def _found_by_label(passage: Passage, scanner: Scanner) -> Iterator[Finding]:
             start, end = 0, len(text)
             with suppress(ValueError):  # a finding that ends inside an escape takes the whole value
                 start, end = (
-                    len(json.loads(f'"{escaped[: max(at - len(lead), 0)]}"'))
-                    for at in (finding.start, finding.end)
+                    len(json.loads(f'"{escaped[: max(at - len(lead), 0)]}"')) for at in (finding.start, finding.end)
                 )
             if start < end:
                 yield finding._replace(start=start, end=end)
@@ -98,11 +100,19 @@ def _without_overlaps(findings: list[Finding]) -> list[Finding]:
     return sorted(parts, key=lambda part: part.start)
 
 
+def _recalled(entry: Entry) -> Finding:
+    match = _ALL.match(entry.value)
+    assert match
+    return Finding(0, 0, Rule(entry.rule, _ALL, restore=entry.restore), 0, match)
+
+
 class _Rewriter:
     def __init__(self, known: dict[str, Finding], vault: Vault) -> None:
         self._known, self._vault = known, vault
-        self._sources = list(known.values())
-        self._values = Literals(map(without_surrogates, known))
+        # What the vault holds already was found in an earlier request, which the provider still has.
+        earlier = {value: _recalled(entry) for value, entry in vault.entries.items()}
+        self._sources = list((earlier | known).values())
+        self._values = Literals(map(without_surrogates, earlier | known))
 
     def rewrite(self, text: str, findings: Sequence[Finding] = (), shorter_than: int | None = None) -> str:
         copies = [

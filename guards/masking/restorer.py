@@ -5,15 +5,9 @@ or a longer one than it already is, so the result does not depend on how the tex
 """
 
 from bisect import bisect_left
-from typing import NamedTuple
 
+from guards.formats.document import Edit
 from guards.masking.vault import MARKDOWN_ESCAPE, Vault, canonical
-
-
-class Edit(NamedTuple):
-    start: int
-    end: int
-    text: str
 
 
 class Restorer:

@@ -4,7 +4,7 @@ import hmac
 import re
 import string
 from collections import Counter
-from functools import cached_property
+from typing import NamedTuple
 
 from guards.detect.literals import Literals, without_surrogates
 from guards.detect.rules import Rule
@@ -20,12 +20,20 @@ def canonical(text: str) -> str:
     return text.lower() if text.isascii() else without_surrogates(text).translate(_ASCII_LOWER)
 
 
+class Entry(NamedTuple):
+    value: str
+    placeholder: str
+    rule: str
+    restore: bool
+
+
 class Vault:
-    """Filled while a request is masked, and only read after that."""
+    """Belongs to one request, or to one WebSocket."""
 
     def __init__(self, key: bytes) -> None:
         self._key = key
-        self._issued: dict[str, str] = {}
+        self._literals: Literals | None = None
+        self.entries: dict[str, Entry] = {}
         self._numbers: Counter[str] = Counter()
         self._unrestored: dict[str, str] = {}
         self.originals: dict[str, str | None] = {}
@@ -34,13 +42,34 @@ class Vault:
         """Distinct values by rule."""
         self.restores = False
 
-    @cached_property
+    @property
     def placeholders(self) -> Literals:
-        return Literals(self.originals)
+        if self._literals is None or len(self._literals.strings) != len(self.originals):
+            self._literals = Literals(self.originals)
+        return self._literals
+
+    def recall(self, entry: Entry) -> None:
+        """Takes over what an earlier request of the same conversation issued."""
+        if entry.value in self.entries:
+            self.originals.setdefault(canonical(entry.placeholder), entry.value if entry.restore else None)
+        else:
+            self._add(entry)
+
+    def _add(self, entry: Entry) -> None:
+        self.entries[entry.value] = entry
+        if entry.placeholder:
+            self.originals.setdefault(canonical(entry.placeholder), entry.value if entry.restore else None)
+            self.restores |= entry.restore
+
+    def copy(self) -> "Vault":
+        other = Vault(self._key)
+        for entry in self.entries.values():
+            other._add(entry)
+        return other
 
     def issue(self, value: str, rule: Rule, replacement: str = "") -> str:
         """The placeholder of `value`. `replacement` is what a `replace` rule makes of it."""
-        if value not in self._issued:
+        if value not in self.entries:
             if rule.type != "replace":
                 placeholder = self._derived(value, rule)
             elif not replacement:
@@ -51,12 +80,9 @@ class Vault:
                 if replacement not in self._unrestored:
                     self._unrestored[replacement] = self._numbered(replacement)
                 placeholder = self._unrestored[replacement]
-            if placeholder:
-                self.originals[canonical(placeholder)] = value if rule.restore else None
-                self.restores |= rule.restore
-            self._issued[value] = placeholder
+            self._add(Entry(value, placeholder, rule.name, rule.restore))
             self.counts[rule.name] += 1
-        return self._issued[value]
+        return self.entries[value].placeholder
 
     def _derived(self, value: str, rule: Rule) -> str:
         # Providers' prompt caches and users' stored conversations depend on this staying as it is.

@@ -7,15 +7,20 @@ from typing import Any
 
 from guards.errors import Unreadable
 from guards.formats import FORMATS, document
-from guards.formats.base import Claim, Format, Json
-from guards.formats.body import Body, media_type
+from guards.formats.base import Claim, Format
+from guards.formats.body import Body
 from guards.formats.compression import Decompressor
-from guards.formats.other import selected_slots
+from guards.formats.head import Head
+from guards.formats.multipart import Multipart
+from guards.formats.other import OtherApi, select, selected_slots
 from guards.formats.slots import Kind, Slot
-from guards.pipeline.policy import Head, Policy
+from guards.pipeline.policy import Policy
 
 _FORM = re.compile(r"[^\s=&]+=[^\s&]*(?:&[^\s&]*)*")
 _BINARY_TYPES = ("multipart/", "image/", "audio/", "video/", "application/octet-stream")
+_CALL_KEYS = re.compile(rb'"(?:messages|model|jsonrpc|prompt|input)"')
+
+Claims = list[tuple[type[Format], Claim]]
 
 
 @dataclass
@@ -23,86 +28,113 @@ class Call:
     """A request that has been read."""
 
     format: Format
-    request: Json
+    root: Any
     slots: list[Slot]
     encode: Callable[[], bytes]
     """The body, with the changes made through the slots."""
-    mended: bool = False
+    changed: bool = False
 
 
-def claimant(head: Head, policy: Policy) -> tuple[Format, Claim]:
-    """The format that the path points to."""
-    claims = [(each, each.claim(head.path)) for each in FORMATS if policy.settings.scope.formats]
-    format, claim = max(claims, key=lambda pair: pair[1], default=(policy.other, Claim.NONE))
-    return (format if claim else policy.other), claim
+def claims_on(head: Head, policy: Policy) -> Claims:
+    """The formats that the head points to, the likeliest first."""
+    claims = [(each, claim) for each in FORMATS if policy.settings.scope.formats and (claim := each.claim(head))]
+    return sorted(claims, key=lambda pair: -pair[1])
 
 
-def needs_body(head: Head, policy: Policy) -> bool:
+def needs_body(head: Head, policy: Policy, claims: Claims) -> bool:
     """Whether the request may have to be guarded. If not, it goes on without being buffered."""
-    scope = policy.settings.scope
-    if scope.raw or scope.jsonpath or claimant(head, policy)[1]:
+    if claims or policy.settings.scope.raw or policy.paths or policy.upstream:
         return True
-    return scope.formats and policy.routed and "json" in head.headers.get("content-type", "").lower()
+    if any(service.request_paths or service.response_paths for service in policy.services):
+        return head.method == "POST" and not head.media_type.startswith(_BINARY_TYPES)
+    return policy.settings.scope.formats and policy.route is not None and "json" in head.media_type
 
 
-def read_call(head: Head, data: bytes, policy: Policy) -> Call | None:
+def read_call(head: Head, data: bytes, policy: Policy, claims: Claims) -> Call | None:
     """None for a request that turns out to be outside the scope. Raises Unreadable."""
-    scope = policy.settings.scope
-    format, claim = claimant(head, policy)
+    scope, content_type = policy.settings.scope, head.headers.get("content-type", "")
+    claim = claims[0][1] if claims else Claim.NONE
     if not data and head.method != "POST":
         claim = Claim.NONE
-    content_type = head.headers.get("content-type", "")
+        if head.method == "GET" and (reading := next((f for f, _ in claims if f.has_get(head)), None)):
+            return Call(reading(head, {}), {}, [], lambda: b"")
+    elif not data and claims and claims[0][0].has_get(head):  # such as a cancellation
+        return Call(claims[0][0](head, {}), {}, [], lambda: b"")
     try:
         data = Decompressor(head.headers.get("content-encoding", "")).whole(data)
     except Unreadable:
-        if claim >= Claim.LIKELY or scope.raw or scope.jsonpath:
+        if claim >= Claim.LIKELY or scope.raw or policy.paths or (claim and "json" in head.media_type):
             raise
         return None
     try:
-        body = Body.decode(data, content_type)
-        root = document.parse(body.text, strict=True)
+        root, encode = _parse(data, content_type, claim >= Claim.LIKELY)
     except Unreadable as error:
         # Where a model call is possible, JSON that only we reject may well be one.
-        if claim >= Claim.LIKELY or (isinstance(error, document.RepeatedKey) and b'"messages"' in data):
+        if claim >= Claim.LIKELY or (isinstance(error, document.TooOdd) and _CALL_KEYS.search(data)):
             raise
         if scope.raw:
-            return _raw_call(data, content_type, policy)
-        if scope.jsonpath and data and ("json" in media_type(content_type) or data.lstrip()[:1] in b"{["):
+            return _raw_call(head, data)
+        selecting = policy.paths or any(service.request_paths for service in policy.checking("request"))
+        if selecting and data and ("json" in head.media_type or data.lstrip()[:1] in b"{["):
             raise
         return None
 
-    def encode() -> bytes:
-        return body.encode(document.rewrite(body.text, root))
-
-    if known := _known_format(root, format, claim, policy):
-        mended = known.mend(root, policy.settings.deny.message)
-        return Call(known, root, known.request_slots(root), encode, mended)
-    if slots := selected_slots(root, policy.paths):
-        return Call(policy.other, {}, slots, encode)
-    return _raw_call(data, content_type, policy) if scope.raw else None
+    if format := _known_format(head, root, claims if claim else [], policy):
+        refusals = [policy.settings.deny.message, *(s.settings.message or "" for s in policy.services)]
+        mended = format.mend(policy.history.past(refusals))
+        return Call(format, root, format.request_slots(), encode, mended)
+    return _other_call(head, data, root, encode, policy)
 
 
-def _known_format(root: Any, claimed: Format, claim: Claim, policy: Policy) -> Format | None:
+def _parse(data: bytes, content_type: str, may_be_multipart: bool) -> tuple[Any, Callable[[], bytes]]:
+    if may_be_multipart and content_type.lower().startswith("multipart/") and not data.startswith(b"{"):
+        form = Multipart(data, content_type)
+        return form.root, form.encode
+    body = Body.decode(data, content_type)
+    root = document.parse(body.text, strict=True)
+    return root, lambda: body.encode(document.rewrite(body.text, root))
+
+
+def _known_format(head: Head, root: Any, claims: Claims, policy: Policy) -> Format | None:
+    if isinstance(root, list) and (batching := next((f for f, _ in claims if f.takes_lists), None)):
+        root = {"batch": root}
+        return batching(head, root) if batching.fits(root) else None
     if not isinstance(root, dict):
-        if claim >= Claim.LIKELY:
+        if claims and claims[0][1] >= Claim.LIKELY:
             raise Unreadable("the body is not a JSON object")
         return None
-    if claim is Claim.CERTAIN or (claim and claimed.fits(root)):
-        return claimed
+    for format, claim in claims:
+        if claim is Claim.CERTAIN or format.fits(root):
+            return format(head, root)
     scope = policy.settings.scope
-    if scope.formats and (policy.routed or scope.raw or scope.jsonpath):
-        return next((each for each in FORMATS if each.fits(root)), None)
+    if scope.formats and (policy.route or scope.raw or policy.paths):
+        return next((each(head, root) for each in FORMATS if each.known_by_body and each.fits(root)), None)
     return None
 
 
-def _raw_call(data: bytes, content_type: str, policy: Policy) -> Call:
-    body = Body.salvage(data, content_type)
-    is_form = media_type(content_type) == "application/x-www-form-urlencoded" and _FORM.fullmatch(body.text)
-    slot = Slot([body.text], 0, Kind.FORM if is_form and not body.text.startswith(("{", "[")) else Kind.JSON)
+def _other_call(head: Head, data: bytes, root: Any, encode: Callable[[], bytes], policy: Policy) -> Call | None:
+    raw, in_scope = policy.settings.scope.raw, select(root, policy.paths)
+    # What a service is to see has to be masked first, so its paths are in the scope too.
+    moderated = select(root, [path for service in policy.checking("request") for path in service.request_paths])
+    if in_scope or moderated:
+        slots = selected_slots(root, in_scope | moderated, Kind.TEXT if raw and not in_scope else Kind.OUTSIDE)
+        return Call(OtherApi(head, {}), root, slots, encode)
+    if raw:
+        return _raw_call(head, data)
+    if any(service.response_paths for service in policy.checking("response")):
+        return Call(OtherApi(head, {}), root, [], encode)
+    return None
+
+
+def _raw_call(head: Head, data: bytes) -> Call:
+    body = Body.salvage(data, head.headers.get("content-type", ""))
+    is_form = head.media_type == "application/x-www-form-urlencoded" and _FORM.fullmatch(body.text)
+    kind = Kind.FORM if is_form and not body.text.startswith(("{", "[")) else Kind.JSON
+    slot = Slot([body.text], 0, kind, role="user")
 
     def encode() -> bytes:
-        if body.errors != "strict" and (b"\0" in data or media_type(content_type).startswith(_BINARY_TYPES)):
+        if body.errors != "strict" and (b"\0" in data or head.media_type.startswith(_BINARY_TYPES)):
             raise Unreadable("the body is binary and holds a value to mask, and changing it could corrupt it")
         return body.encode(slot.get())
 
-    return Call(policy.other, {}, [slot], encode)
+    return Call(OtherApi(head, {}), None, [slot], encode)

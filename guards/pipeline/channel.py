@@ -6,13 +6,16 @@ whole: there is no second code path.
 
 import json
 import re
-from bisect import bisect_right
-from collections import deque
+import time
+from bisect import bisect_right, insort
+from collections.abc import Iterable
 
+from guards import limits
 from guards.detect.words import WordList, WordWatch
 from guards.formats import document
+from guards.formats.document import Edit
 from guards.formats.slots import Kind
-from guards.masking.restorer import Edit, Restorer
+from guards.masking.restorer import Restorer
 from guards.masking.vault import Vault
 
 _PAIR = "[\ud800-\udbff][\udc00-\udfff]"
@@ -59,48 +62,105 @@ class _Decoder:
         return offset + self._extra[bisect_right(self._ends, offset) - 1]
 
 
+class Track:
+    """What one moderation service has seen of a channel. Its offsets count decoded characters."""
+
+    def __init__(self, channel: "Channel") -> None:
+        self.channel = channel
+        self.context = ""  # the end of the checked text
+        self.unchecked = ""
+        self.checked = 0
+        self.passed = 0
+        self.last_fed = 0.0
+        channel.tracks.append(self)
+
+
 class Channel:
     """Offsets count the characters fed. Those before `decided` can be taken."""
 
     def __init__(self, kind: Kind, words: WordList, vault: Vault) -> None:
+        self.kind = kind
         self._is_json = kind in (Kind.JSON, Kind.DATA)
         self._decoder = _Decoder(_JSON_UNITS if self._is_json else _PLAIN_UNITS)
         self._watch = WordWatch(words) if words else None
         self._restorer = Restorer(vault) if vault.restores and kind is not Kind.SEALED else None
-        self._edits: deque[Edit] = deque()
+        self._edits: list[Edit] = []
+        self._applied: list[Edit] = []
+        self._fed: list[str] = []
+        self._given: list[str] = []
         self._untaken = ""
-        self._decoded = 0
         self._taken = 0
+        self._decoded = 0
+        self._decided = 0
+        self.tracks: list[Track] = []
         self.length = 0
-        self.decided = 0
+        self.closed = False
         self.denied: str | None = None
         """The list that denies this text."""
+
+    @property
+    def decided(self) -> int:
+        return self._decoder.source_offset(min([self._decided, *(track.passed for track in self.tracks)]))
+
+    @property
+    def source(self) -> str:
+        return "".join(self._fed)
+
+    @property
+    def output(self) -> str:
+        """All that has been taken."""
+        return "".join(self._given)
 
     def feed(self, text: str, final: bool = False) -> None:
         self._untaken += text
         self.length += len(text)
+        self.closed = final
+        self._fed.append(text)
+        if self.length > limits.EVENT_BYTES:  # no event can repeat it now, so an endless stream need not grow
+            self._fed, self._given, self._applied = [], [], []
         decoded = self._decoder.feed(text, final)
-        self._decoded += len(decoded)
-        decided, offset = self._decoded, self._decoder.source_offset
+        self._decided = self._decoded = self._decoded + len(decoded)
+        for track in self.tracks if decoded else ():
+            track.unchecked += decoded
+            track.last_fed = time.monotonic()
         if self._watch:
             self._watch.feed(decoded, final)
-            self.denied, decided = self._watch.denied, self._watch.decided
+            self.denied, self._decided = self._watch.denied, self._watch.decided
         if self._restorer:
-            for start, end, original in self._restorer.feed(decoded, final):
-                written = document.dump(original)[1:-1] if self._is_json else original
-                self._edits.append(Edit(offset(start), offset(end), written))
-            decided = min(decided, self._restorer.decided)
-        self.decided = offset(decided)
+            self.edit(self._restorer.feed(decoded, final))
+            self._decided = min(self._decided, self._restorer.decided)
+
+    def edit(self, edits: Iterable[Edit]) -> None:
+        """Their offsets count decoded characters."""
+        offset = self._decoder.source_offset
+        for start, end, text in edits if self.kind is not Kind.SEALED else ():
+            edit = Edit(offset(start), offset(end), document.dump(text)[1:-1] if self._is_json else text)
+            if edit.start < edit.end or edit not in self._edits:
+                insort(self._edits, edit, key=lambda each: (each.start, -each.end))
 
     def take(self, end: int) -> str:
         """The restored text from the last take up to `end`. A value goes where its placeholder begins."""
-        start, edits = self._taken, []
-        while self._edits and self._edits[0].start < end:
-            edit = self._edits.popleft()
-            edits.append((edit.start - start, edit.end - start, edit.text))
-            end = max(end, edit.end)
+        start, count = self._taken, 0
+        for edit in self._edits:
+            if edit.start >= end:
+                break
+            end, count = max(end, edit.end), count + 1
         if end <= start:
             return ""
         text, self._untaken = self._untaken[: end - start], self._untaken[end - start :]
         self._taken = end
-        return document.splice(text, edits) if edits else text
+        if count:
+            self._applied += self._edits[:count]
+            text = document.splice(text, [(a - start, b - start, new) for a, b, new in self._edits[:count]])
+            del self._edits[:count]
+        self._given.append(text)
+        return text
+
+    @property
+    def edited(self) -> bool:
+        return bool(self._applied)
+
+    def moved(self, offset: int, in_bytes: bool = False) -> int:
+        """Where an offset into the text as it came lies in the text as it has been taken."""
+        before = document.splice(self.source[:offset], [edit for edit in self._applied if edit.start < offset])
+        return len(before.encode("utf-8", "replace")) if in_bytes else len(before)

@@ -1,7 +1,4 @@
-"""One request and its answer, through the guards in order.
-
-    request:  read, deny words, mask
-    answer:   read, deny words, restore
+"""One request and its answer.
 
 No method here raises: a fault becomes a reply, unless the policy says `on_error: allow`.
 """
@@ -10,167 +7,140 @@ import logging
 import re
 from collections.abc import Mapping
 from enum import Enum, auto
-from itertools import islice
 
-from guards.errors import Unreadable
-from guards.formats import document
-from guards.formats.base import Json, Reply
-from guards.formats.body import Body, media_type
+from guards.errors import Forbidden, Unreadable
+from guards.formats.base import Reply
+from guards.formats.body import media_type
 from guards.formats.compression import Decompressor
-from guards.formats.framing import Framing, JsonLines, PlainText, ServerSentEvents
-from guards.formats.slots import Kind, Slot
-from guards.masking.masker import mask
-from guards.pipeline.call import Call, claimant, read_call
-from guards.pipeline.guarding import Denied, Guarding, Side
-from guards.pipeline.history import NOTICE, History
-from guards.pipeline.policy import Head, Policy
+from guards.formats.framing import Framing, PlainText, ServerSentEvents
+from guards.formats.head import Head
+from guards.formats.other import OtherApi
+from guards.formats.responses import Responses
+from guards.pipeline import forwarding, keeping, unknown
+from guards.pipeline.answer import guard_answer
+from guards.pipeline.call import Call, claims_on, needs_body, read_call
+from guards.pipeline.guarding import Denied, Guarding
+from guards.pipeline.policy import Policy
+from guards.pipeline.request import GuardedRequest
 from guards.pipeline.stream import GuardedStream
-from guards.pipeline.texts import Text
+from guards.telemetry.report import Phase
 
-_EVENTS = re.compile(rb"(?:\xef\xbb\xbf)?(?:(?::.*)?\r?\n)*+(?:data|event):")
+_EVENTS = re.compile(rb"(?:\xef\xbb\xbf)?(?:(?::.*)?\r?\n)*+(?:data|event|id):")
 _TEXTUAL = re.compile(r"$|text/|.*(?:json|xml|yaml|urlencoded)")
 
 
 class Handling(Enum):
     PASS = auto()
     WHOLE = auto()
+    SOCKET = auto()
 
 
 class Exchange:
-    """The methods return None to change nothing, bytes for a new body, or a reply in its place."""
+    """`request` and `answer` return None to change nothing, bytes for a new body, or a reply in its place."""
 
-    def __init__(self, policy: Policy, head: Head, consumer: str | None, history: History) -> None:
+    def __init__(self, policy: Policy, head: Head) -> None:
         self._policy, self._head = policy, head
-        self._consumer, self._history = consumer, history
-        self._guarding = Guarding(policy, head)
-        self._format = claimant(head, policy)[0]
-        self._request: Json = {}
-        self._guards_answer = False
+        self._claims = claims_on(head, policy)
+        self.guarding = Guarding(policy, head, (self._claims[0][0] if self._claims else OtherApi)(head, {}))
+        self.report = self.guarding.report
+        self.forwarding: forwarding.Forwarding | None = None
+        """After `request`, what is to change besides the body."""
+
+    def needs_body(self) -> bool:
+        """If not, the request passes unguarded and unbuffered, and this exchange is over."""
+        if needs_body(self._head, self._policy, self._claims):
+            return True
+        if self._policy.settings.unknown == "deny":
+            return unknown.is_watched(self._head, self._policy)
+        unknown.note(self._head, self._policy)
+        return False
 
     async def request(self, data: bytes) -> bytes | Reply | None:
         try:
-            call = read_call(self._head, data, self._policy)
-            if call is None:
-                return None
-            self._format, self._request = call.format, call.request
-            self._guards_answer = bool(self._policy.words)
-            return self._guard_request(call)
+            call = read_call(self._head, data, self._policy, self._claims)
+            if call is not None:
+                return await self._guard_request(call)
         except Denied as denial:
-            return self._refusal(denial, "request")
+            return self.guarding.format.refusal(self.guarding.deny(denial, "request"))
         except Exception as error:
-            return self.failure(error, "request")
+            return self._failure(error, "request")
+        try:
+            unknown.note(self._head, self._policy)
+        except Forbidden as error:  # the policy asks for this, so `on_error` has no say
+            return self._error(error, "request")
+        return None
 
     def handling(self, status: int, headers: Mapping[str, str]) -> Handling | GuardedStream:
         """How the answer with these headers is to be guarded."""
-        if not self._guards_answer or self._head.method == "HEAD" or status in (101, 204, 304):
+        format, policy = self.guarding.format, self._policy
+        if status == 101 and self.report.format and isinstance(format, Responses):
+            return Handling.SOCKET
+        has_work = policy.words or policy.checking("response") or self.guarding.vault.entries
+        if not (self.report.format and has_work) or self._head.method == "HEAD" or status in (101, 204, 304):
             return Handling.PASS
         media = media_type(headers.get("content-type", ""))
-        if self._format is self._policy.other and not _TEXTUAL.match(media):
+        if (isinstance(format, OtherApi) and not _TEXTUAL.match(media)) or (
+            status < 400 and not format.has_answer_text
+        ):
             return Handling.PASS
-        framing = self._framing(media, status, "content-length" in headers)
+        framing = format.framing_of(media) or self._unlabelled(media, status, "content-length" in headers)
         if framing is None:
             return Handling.WHOLE
         try:
-            return self._stream(framing, headers.get("content-encoding", ""))
+            return GuardedStream(self.guarding, framing, headers.get("content-encoding", ""), status >= 400)
         except Unreadable:
             return Handling.WHOLE  # `answer` will refuse it, while the status line can still say so
 
     async def answer(self, status: int, headers: Mapping[str, str], data: bytes) -> bytes | Reply | None:
+        content_type = headers.get("content-type", "")
         try:
             data = Decompressor(headers.get("content-encoding", "")).whole(data)
-            guarded = self._guard_answer(data, headers.get("content-type", ""))
+            framing = self.guarding.format.framing_of(media_type(content_type))
+            if framing or _EVENTS.match(data):
+                stream = GuardedStream(self.guarding, framing or ServerSentEvents(), is_error=status >= 400)
+                guarded = stream.feed(data) + await stream.rest()
+            else:
+                guarded = await guard_answer(self.guarding, data, content_type, status >= 400)
             return None if guarded == data else guarded
         except Denied as denial:
-            return self._refusal(denial, "answer", status)
+            refusal = self.guarding.deny(denial, "response")
+            # An error stays an error.
+            return self.guarding.format.refusal(refusal._replace(status=status) if status >= 400 else refusal)
         except Exception as error:
-            return self.failure(error, "answer")
+            return self._failure(error, "response")
 
-    def failure(self, error: Exception, side: Side) -> Reply | None:
-        failure = self._guarding.failure(error, side)
-        return failure and Reply.json(failure.status, self._format.error(*failure))
-
-    def _guard_request(self, call: Call) -> bytes | None:
-        texts = [Text(slot) for slot in call.slots]
-        withheld = self._deny_words(texts)
-        vault = self._guarding.vault
-        # A withheld passage is scanned too: it may be what shows that a word elsewhere is a password.
-        masked = iter(mask([p for text in texts for p in text.passages], self._policy.scanner, vault))
-        changed = call.mended
-        for index, text in enumerate(texts):
-            new = islice(masked, len(text.passages))
-            changed |= text.write(
-                [NOTICE if (index, at) in withheld else each for at, each in enumerate(new)]
-            )
-        self._guards_answer |= vault.restores
+    async def _guard_request(self, call: Call) -> bytes | None:
+        guarding, upstream = self.guarding, self._policy.upstream
+        guarding.format = call.format
+        self.report.format, self.report.model = call.format.name, call.format.model
+        changed = await GuardedRequest(guarding, call).guard()
+        await keeping.keep(guarding, call.format.handles(None))
+        if upstream and not isinstance(call.format, OtherApi):
+            self.forwarding = forwarding.to_upstream(upstream, guarding)
+            if isinstance(call.root, dict) and upstream.body and not self._head.media_type.startswith("multipart/"):
+                changed |= any(call.root.get(key) != value for key, value in upstream.body.items())
+                call.root.update(upstream.body)
         body = call.encode() if changed else None
-        if vault.counts:
-            counts = ", ".join(f"{count} {name}" for name, count in vault.counts.items())
-            self._guarding.log(logging.INFO, f"masked {counts}")
+        if body is not None and not self.forwarding:
+            self.forwarding = await forwarding.signed_again(guarding, body)
+        if self.report.masked:
+            counts = ", ".join(f"{count} {name}" for name, count in self.report.masked.items())
+            guarding.log(logging.INFO, f"masked {counts}")
         return body
 
-    def _deny_words(self, texts: list[Text]) -> set[tuple[int, int]]:
-        """Raises Denied, or returns the (text, passage) places of denied words that were refused before."""
-        found = {
-            (index, at): source
-            for index, text in enumerate(texts)
-            for at, passage in enumerate(text.passages)
-            if passage.scanned and (source := self._policy.words.find(passage.text))
-        }
-        deny = self._policy.settings.deny
-        refused = self._history.refused(texts, self._consumer, deny.message) if found else 0
-        for (index, _), source in found.items():
-            if index >= refused or texts[index].slot.turn < 0:
-                if deny.status >= 400:
-                    self._history.remember_error(texts, self._consumer)
-                raise Denied(source)
-        return set(found)
-
-    def _framing(self, media: str, status: int, has_length: bool) -> Framing | None:
-        if media == "text/event-stream":
-            return ServerSentEvents()
-        if media.endswith(("ndjson", "jsonl", "json-lines", "jsonlines")):
-            return JsonLines()
+    def _unlabelled(self, media: str, status: int, has_length: bool) -> Framing | None:
+        format = self.guarding.format
         if status >= 300 or has_length:
             return None
-        if self._format is self._policy.other:
+        if isinstance(format, OtherApi):
             return PlainText() if media.startswith("text/") else None
-        # Some servers label a stream as anything at all.
-        return self._format.framing() if self._format.wants_stream(self._request) else None
+        return format.framing() if format.wants_stream else None  # some servers label a stream as anything
 
-    def _stream(self, framing: Framing, content_encoding: str = "") -> GuardedStream:
-        reader = self._format.reader(self._request)
-        return GuardedStream(self._guarding, reader, framing, Decompressor(content_encoding))
+    def _failure(self, error: Exception, phase: Phase) -> Reply | None:
+        self.report.format = self.guarding.format.name
+        return None if self.guarding.tolerates(error, phase) else self._error(error, phase)
 
-    def _guard_answer(self, data: bytes, content_type: str) -> bytes:
-        if _EVENTS.match(data):
-            stream = self._stream(ServerSentEvents())
-            return stream.feed(data) + stream.end()
-        body = Body.salvage(data, content_type)
-        try:
-            root = document.parse(body.text)
-        except Unreadable:
-            root = None
-        if isinstance(root, dict | list):
-            changed = [self._guard_slot(slot) for slot in self._format.answer_slots(self._request, root)]
-            return body.encode(document.rewrite(body.text, root)) if any(changed) else data
-        slot = Slot(
-            [body.text], 0, Kind.JSON if body.text.lstrip().startswith(("{", "[", '"')) else Kind.TEXT
-        )
-        return body.encode(slot.get()) if self._guard_slot(slot) else data
-
-    def _guard_slot(self, slot: Slot) -> bool:
-        """Returns whether it has changed."""
-        channel, text = self._guarding.channel(slot.kind), slot.get()
-        channel.feed(text, final=True)
-        if channel.denied:
-            raise Denied(channel.denied)
-        restored = channel.take(channel.length)
-        if restored != text:
-            slot.set(restored)
-        return restored != text
-
-    def _refusal(self, denial: Denied, side: Side, upstream_status: int = 200) -> Reply:
-        self._guarding.log_denial(denial, side)
-        deny = self._policy.settings.deny
-        status = upstream_status if upstream_status >= 400 else deny.status  # an error stays an error
-        return self._format.refusal(self._request, status, deny.message)
+    def _error(self, error: Exception, phase: Phase) -> Reply:
+        self.report.format = self.guarding.format.name
+        failure = self.guarding.fail(error, phase)
+        return Reply.json(failure.status, self.guarding.format.error(*failure))

@@ -1,23 +1,29 @@
-"""What one exchange is guarded with, and how a denial or a fault in it is reported."""
+"""What one exchange is guarded with, and how a denial or a fault in it is recorded."""
 
 import logging
+import secrets
 import traceback
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-from guards.errors import GuardError, Unreadable
-from guards.formats.base import Outgoing, StreamReader
+from guards.errors import Forbidden, GuardError, Unavailable, Unreadable
+from guards.formats.base import Format, Refusal
+from guards.formats.head import Head
 from guards.formats.slots import Kind
 from guards.masking.vault import Vault
 from guards.pipeline.channel import Channel
-from guards.pipeline.policy import Head, Policy
+from guards.pipeline.policy import Policy
+from guards.telemetry.report import Phase, Report
 
 logger = logging.getLogger(__name__)
 
-Side = Literal["request", "answer"]
+_NOUNS = {"request": "request", "response": "answer"}
 
 
 class Denied(Exception):
-    """The message names the list, never the word."""
+    """`reason` names a list, a rule or a service, never the user's text."""
+
+    def __init__(self, refusal: Refusal, label: str, reason: str, level: str = "") -> None:
+        self.refusal, self.label, self.reason, self.level = refusal, label, reason, level
 
 
 class Failure(NamedTuple):
@@ -25,43 +31,68 @@ class Failure(NamedTuple):
     message: str
 
 
-def log_fault(error: Exception) -> None:
+def log_fault(error: BaseException) -> None:
     """Logs where it happened. An exception's own message is left out: it may quote a user's text."""
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
     frames = "".join(traceback.format_tb(error.__traceback__))
     logger.error(f"mitmguard: internal fault, please report it: {type(error).__name__}\n{frames}")
 
 
+def printable(text: str) -> str:
+    """A client's text, such as a host or a path, as part of one log line."""
+    return ascii(text[:200])[1:-1]
+
+
 class Guarding:
-    def __init__(self, policy: Policy, head: Head) -> None:
-        self.policy = policy
+    def __init__(self, policy: Policy, head: Head, format: Format) -> None:
+        self.policy, self.head, self.format = policy, head, format
+        self.consumer = policy.consumer(head)
         self.vault = Vault(policy.key)
-        self._host = ascii(head.host)[1:-1]
+        self.report = Report(head.host, self.consumer, head.headers.get("traceparent", ""))
+        self.chat_id = secrets.token_hex(16) if policy.services else ""
+        self.reference = ""
+        """The end of the masked request, for services that judge an answer against it."""
 
     def log(self, level: int, message: str) -> None:
-        logger.log(level, f"mitmguard: {self._host}: {message}")
+        logger.log(level, f"mitmguard: {printable(self.head.host)}: {message}")
 
     def channel(self, kind: Kind) -> Channel:
         return Channel(kind, self.policy.words, self.vault)
 
-    def log_denial(self, denial: Denied, side: Side) -> None:
-        self.log(logging.WARNING, f"denied the {side}: it has a word from {denial}")
+    def word_denial(self, source: str) -> Denied:
+        return Denied(self.policy.refusal, "word_list", f"it has a word from {source}")
 
-    def deny_stream(self, reader: StreamReader, denial: Denied) -> list[Outgoing]:
-        self.log_denial(denial, "answer")
-        deny = self.policy.settings.deny
-        return reader.deny(deny.status, deny.message)
+    def deny(self, denial: Denied, phase: Phase) -> Refusal:
+        self.report.denied, self.report.label, self.report.reason = phase, denial.label, denial.reason
+        self.log(logging.WARNING, f"denied the {_NOUNS[phase]}: {denial.reason}")
+        self.policy.history.remember(denial.refusal)
+        if abandoned := self.format.abandoned():
+            self.policy.history.remember_cut(*abandoned)
+        return denial.refusal
 
-    def describe(self, error: Exception, side: Side) -> Failure:
+    def describe(self, error: Exception, phase: Phase) -> Failure:
         cause = str(error) if isinstance(error, GuardError) else f"internal fault ({type(error).__name__})"
-        status = 502 if side == "answer" else 400 if isinstance(error, Unreadable) else 500
-        return Failure(status, f"mitmguard could not guard the {side}: {cause}")
+        statuses = {Unreadable: 400, Forbidden: 403} if phase == "request" else {Unreadable: 502}
+        status = next((s for kind, s in (statuses | {Unavailable: 503}).items() if isinstance(error, kind)), 500)
+        return Failure(status, f"mitmguard could not guard the {_NOUNS[phase]}: {cause}")
 
-    def failure(self, error: Exception, side: Side) -> Failure | None:
-        """Logs the error. None means that the policy lets the flow go on unguarded."""
+    def tolerates(self, error: Exception, phase: Phase) -> bool:
+        """Whether the policy lets the flow go on in spite of the error, which is then logged and counted."""
+        if self.policy.settings.on_error != "allow":
+            return False
+        self.report.allowed_errors += 1
+        self._log_error(error, phase, "passed on unguarded, as on_error allows")
+        return True
+
+    def fail(self, error: Exception, phase: Phase) -> Failure:
+        failure = self.describe(error, phase)
+        self.report.failed, self.report.reason = True, failure.message.removeprefix("mitmguard ")
+        self._log_error(error, phase, "refused")
+        return failure
+
+    def _log_error(self, error: Exception, phase: Phase, outcome: str) -> None:
         if not isinstance(error, GuardError):
             log_fault(error)
-        failure = self.describe(error, side)
-        allowed = self.policy.settings.on_error == "allow"
-        outcome = "passed on unguarded, as on_error allows" if allowed else "refused"
-        self.log(logging.WARNING, f"{failure.message.removeprefix('mitmguard ')}; {outcome}")
-        return None if allowed else failure
+        cause = self.describe(error, phase).message.removeprefix("mitmguard ")
+        self.log(logging.WARNING, f"{cause}; {outcome}")

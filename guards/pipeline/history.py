@@ -5,13 +5,16 @@ stuck for good.
 """
 
 import hashlib
-from collections import OrderedDict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
+from guards import limits
+from guards.formats.base import Past, Refusal
 from guards.pipeline.texts import Text
+from guards.store.lru import Lru
 
 NOTICE = "[This message was withheld by a content policy.]"
-_REMEMBERED = 10_000
+_ENDING = 300
+_DETAILS_ENDING = '"guardCode":200}'
 
 
 def _digests(texts: Sequence[Text], consumer: str | None) -> Iterator[bytes]:
@@ -23,28 +26,44 @@ def _digests(texts: Sequence[Text], consumer: str | None) -> Iterator[bytes]:
         yield digest.digest()
 
 
+def _ending(text: str) -> str:
+    """In a cut stream, the refusal is a paragraph after what had passed."""
+    return text.rstrip()[-_ENDING:].rpartition("\n\n")[2]
+
+
 class History:
-    """A refusal that was an answer shows in the conversation. One that was an error does not, so
-    those are remembered here, as digests.
+    """A refusal that was an answer shows in the conversation, though a service may have worded it.
+    One that was an error does not show, so its conversation is remembered here, as a digest.
     """
 
     def __init__(self) -> None:
-        self._errors: OrderedDict[bytes, None] = OrderedDict()
+        self._seen: Lru[bool] = Lru(4 * limits.MB)
+        self._cut: Lru[str] = Lru(4 * limits.MB)
 
-    def remember_error(self, texts: Sequence[Text], consumer: str | None) -> None:
-        if texts and texts[-1].slot.turn >= 0:
+    def remember(self, refusal: Refusal, texts: Sequence[Text] = (), consumer: str | None = None) -> None:
+        self._seen.put(_ending(refusal.message), True, _ENDING)
+        if (refusal.status >= 400 or refusal.bare) and texts and texts[-1].slot.turn >= 0:
             *_, digest = _digests(texts, consumer)
-            self._errors[digest] = None
-            if len(self._errors) > _REMEMBERED:
-                self._errors.popitem(last=False)
+            self._seen.put(digest, True, len(digest))
 
-    def refused(self, texts: Sequence[Text], consumer: str | None, message: str) -> int:
+    def remember_cut(self, name: str, instead: str) -> None:
+        self._cut.put(name, instead, len(name) + len(instead))
+
+    def past(self, messages: Sequence[str]) -> Past:
+        return Past(self._recogniser(messages), self._cut.get)
+
+    def _recogniser(self, messages: Sequence[str]) -> Callable[[str], bool]:
+        """Tells whether a model's turn ends in a refusal: one of `messages`, or one given before."""
+        endings = (_DETAILS_ENDING, *(message.strip() for message in messages if message.strip()))
+        return lambda text: text[-5000:].rstrip().endswith(endings) or bool(self._seen.get(_ending(text)))
+
+    def refused(self, texts: Sequence[Text], consumer: str | None, messages: Sequence[str]) -> int:
         """How many of the texts, from the first on, a refusal has already answered."""
-        count = 0
+        count, is_refusal = 0, self._recogniser(messages)
         for index, (text, digest) in enumerate(zip(texts, _digests(texts, consumer), strict=True)):
             following = texts[index + 1].slot if index + 1 < len(texts) else None
-            if (text.slot.by_model and text.source.rstrip().endswith(message.strip())) or (
-                following and not following.by_model and digest in self._errors
+            if (text.slot.role == "assistant" and is_refusal(text.source)) or (
+                following and following.role != "assistant" and self._seen.get(digest)
             ):
                 count = index + 1
         return count

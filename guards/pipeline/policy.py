@@ -1,58 +1,64 @@
 """A config compiled: the policy of each route, and which one a request gets."""
 
-import posixpath
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
-from urllib.parse import unquote
 
 from guards.config.load import Loaded
-from guards.config.schema import Deny, Mask, Match, Settings
+from guards.config.schema import Config, Deny, Mask, Match, Route, Settings, Upstream
 from guards.detect.rules import Scanner
 from guards.detect.words import WordList
-from guards.formats.other import JsonPath, OtherApi, compile_path
-
-
-@dataclass(frozen=True)
-class Head:
-    """A request before its body."""
-
-    method: str
-    host: str
-    target: str
-    headers: Mapping[str, str]  # must ignore case
-    user: str | None = None  # who authenticated to the proxy
-
-    @cached_property
-    def path(self) -> str:
-        """As the most lenient server reads it, so that no spelling of a path avoids the guard."""
-        path = unquote(re.split("[?#]", self.target, maxsplit=1)[0]).lower().replace("\\", "/")
-        return posixpath.normpath("/" + re.sub(";[^/]*", "", path).lstrip("/"))
+from guards.formats.base import Refusal, Reply
+from guards.formats.document import dump
+from guards.formats.head import Head
+from guards.formats.other import JsonPath, compile_path
+from guards.moderation.base import ModeratorSettings
+from guards.moderation.service import Service
+from guards.pipeline.history import History
+from guards.store.base import Store
 
 
 @dataclass(frozen=True)
 class Policy:
+    config: Config
+    route: Route | None
     settings: Settings
     key: bytes
     scanner: Scanner
     words: WordList
     paths: Sequence[JsonPath]
-    other: OtherApi
-    routed: bool
-    """Whether a route chose this policy, rather than none matching."""
+    services: Sequence[Service]
+    store: Store
+    history: History
+
+    @property
+    def upstream(self) -> Upstream | None:
+        return self.route.upstream if self.route else None
+
+    @property
+    def refusal(self) -> Refusal:
+        deny = self.settings.deny
+        raw = deny.raw_message if deny.raw_message is not None else dump({"errmsg": deny.message})
+        return Refusal(deny.status, deny.message, raw=Reply(deny.status, deny.raw_content_type, raw.encode()))
+
+    def consumer(self, head: Head) -> str | None:
+        header = self.config.consumer_header
+        return head.user or (head.headers.get(header) if header else None)
+
+    def checking(self, phase: str) -> list[Service]:
+        return [service for service in self.services if phase in service.settings.check]
 
 
-def _globs(patterns: Sequence[str], flags: int = re.IGNORECASE) -> re.Pattern[str]:
+def globs(patterns: Sequence[str], flags: int = re.IGNORECASE) -> re.Pattern[str]:
     return re.compile("|".join(re.escape(p).replace(r"\*", ".*") for p in patterns), flags | re.DOTALL)
 
 
 class _Matcher:
     def __init__(self, match: Match) -> None:
-        self._host, self._method = _globs(match.host), _globs(match.method)
-        self._path = _globs([path.rstrip("/") or "/" for path in match.path])
-        self._consumer = _globs(match.consumer, 0) if match.consumer else None
+        self._host, self._method = globs(match.host), globs(match.method)
+        self._path = globs([path.rstrip("/") or "/" for path in match.path])
+        self._consumer = globs(match.consumer, 0) if match.consumer else None
 
     def matches(self, head: Head, consumer: str | None) -> bool:
         return bool(
@@ -64,35 +70,39 @@ class _Matcher:
 
 
 class Policies:
-    def __init__(self, loaded: Loaded, key: bytes) -> None:
-        self._loaded, self._key = loaded, key
+    def __init__(self, loaded: Loaded, key: bytes, store: Store, history: History) -> None:
+        self._loaded, self._key, self._store, self._history = loaded, key, store, history
         # Routes that leave a section alone share what is compiled from it.
         self._scanners: dict[str, Scanner] = {}
         self._word_lists: dict[str, WordList] = {}
-        config = loaded.config
-        self.default = self._compile(config, routed=False)
-        self._routes = [
-            (_Matcher(r.match), self._compile(r.over(config), routed=True)) for r in config.routes
-        ]
-
-    def consumer(self, head: Head) -> str | None:
-        header = self._loaded.config.consumer_header
-        return head.user or (head.headers.get(header) if header else None)
+        self._services: dict[int, Service] = {}
+        self.default = self._compile(None)
+        self._routes = [(_Matcher(route.match), self._compile(route)) for route in loaded.config.routes]
 
     def choose(self, head: Head) -> Policy:
-        consumer = self.consumer(head)
+        consumer = self.default.consumer(head)
         return next((policy for route, policy in self._routes if route.matches(head, consumer)), self.default)
 
-    def _compile(self, settings: Settings, routed: bool) -> Policy:
+    def _compile(self, route: Route | None) -> Policy:
+        config = self._loaded.config
+        settings = route.over(config) if route else config
         return Policy(
+            config,
+            route,
             settings,
             self._key,
             self._scanner(settings.mask),
             self._words(settings.deny),
             [compile_path(path) for path in settings.scope.jsonpath],
-            OtherApi(settings.deny.raw_message, settings.deny.raw_content_type),
-            routed,
+            [self._service(each) for each in settings.moderation],
+            self._store,
+            self._history,
         )
+
+    def _service(self, settings: ModeratorSettings) -> Service:
+        if id(settings) not in self._services:
+            self._services[id(settings)] = Service(settings, self._store)
+        return self._services[id(settings)]
 
     def _scanner(self, mask: Mask) -> Scanner:
         name = mask.model_dump_json()

@@ -1,218 +1,199 @@
-"""Guards a streamed answer: bytes in, bytes out.
-
-Each event's pieces are fed to their channels, and the event joins a queue. It leaves the queue, in
-order, when its pieces are decided: as the very bytes that came, unless a piece has changed.
-
-One channel's undecided end could hold up another channel's events for as long as the stream lasts.
-After `PATIENCE` seconds of that, the events go on without the undecided text, which the channel's
-next event carries instead.
-"""
+"""Guards a streamed answer: bytes in, bytes out, and a way to wait for checks and timers between."""
 
 import asyncio
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 from guards import limits
-from guards.errors import Unreadable
-from guards.formats.base import Outgoing, Piece, Reading, StreamReader
+from guards.errors import Unavailable
+from guards.formats.attachments import Attachment
+from guards.formats.base import Outgoing, Reading
 from guards.formats.compression import Decompressor
 from guards.formats.framing import Event, Framing
-from guards.formats.slots import Kind, Path
-from guards.pipeline.channel import Channel
+from guards.formats.slots import Kind
+from guards.pipeline import keeping
+from guards.pipeline.gate import Gate
 from guards.pipeline.guarding import Denied, Guarding
-
-PATIENCE = 0.25
-
-
-class _Part(NamedTuple):
-    piece: Piece
-    channel: Channel
-    end: int
-
-    @property
-    def decided(self) -> bool:
-        return self.end <= self.channel.decided
-
-
-@dataclass(slots=True)
-class _Held:
-    event: Event
-    parts: list[_Part]
-    carries: bool = False
-    """The event has gone already. This stands for a new one with the rest of its only part."""
-
-    @property
-    def decided(self) -> bool:
-        return all(part.decided for part in self.parts)
+from guards.pipeline.moderating import highest, judge_attachments
+from guards.pipeline.queue import EventQueue, Held
 
 
 class GuardedStream:
     def __init__(
-        self, guarding: Guarding, reader: StreamReader, framing: Framing, decompressor: Decompressor
+        self, guarding: Guarding, framing: Framing, content_encoding: str = "", is_error: bool = False
     ) -> None:
-        self._guarding, self._reader = guarding, reader
-        self._framing, self._decompressor = framing, decompressor
-        self._channels: dict[Path, Channel] = {}
-        self._owed: dict[Path, _Held] = {}
-        self._arrived: deque[Event] = deque()
-        self._queue: deque[_Held] = deque()
-        self._held_bytes = 0
-        self._out: list[bytes] = []
-        self._last = b""
-        self._deadline: float | None = None
+        self._guarding, self._framing = guarding, framing
+        self._decompressor = Decompressor(content_encoding)
+        self._reader = guarding.format.reader()
         self._wakeup = asyncio.Event()
+        services = [] if is_error else guarding.policy.checking("response")
+        self._gates = [Gate(guarding, service, self._wakeup.set) for service in services]
+        self._holding = [gate for gate in self._gates if gate.holds_all]
+        self._queue = EventQueue(guarding, self._reader, framing, self._gates)
+        self._arrived: deque[Event] = deque()
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._kept: set[str] = set()
+        self._out: list[bytes] = []
+        self._last_in = self._last_out = time.monotonic()
+        self._armed: float | None = None
+        self._answered = False  # the format has said that the answer is over
+        self._ended = False
         self._unguarded = False
         self.finished = False
         """Nothing more will come out. Before the upstream's end, this means: cancel the upstream."""
 
     def feed(self, data: bytes) -> bytes:
-        return self._step(lambda: self._accept(self._framing.feed(self._decompressor.feed(data))))
+        self._last_in = time.monotonic()
+        return self._step(lambda: self._arrived.extend(self._framing.feed(self._decompressor.feed(data))))
 
     def end(self, complete: bool = True) -> bytes:
         """The upstream has ended. If it broke off, the event that it was in is dropped."""
-
-        def flush() -> None:
-            self._accept(self._framing.finish() if complete else [])
-            self._close(())
-            self._release()
-            self.finished = True
-
-        out = self._step(flush)
-        self.close()
-        return out
+        self._ended = True
+        return self._step(lambda: self._arrived.extend(self._framing.finish() if complete else []))
 
     @property
     def waiting(self) -> bool:
         """Whether there may be output with no more input: await `wait`, then call `resume`."""
-        return self._deadline is not None and not self.finished
+        busy = self._tasks or any(gate.busy for gate in self._gates) or self._deadline() is not None
+        return bool(busy) and not self.finished
 
     async def wait(self) -> None:
+        self._armed = self._deadline()
         with suppress(TimeoutError):
-            async with asyncio.timeout(max((self._deadline or 0) - time.monotonic(), 0)):
+            async with asyncio.timeout(None if self._armed is None else self._armed - time.monotonic()):
                 await self._wakeup.wait()
+        if not self.finished:
+            self._wakeup.clear()
 
     def resume(self) -> bytes:
-        overdue = self._deadline is not None and time.monotonic() >= self._deadline
-        return self._step(self._unblock) if overdue else b""
+        return self._step(self._keep_alive)
+
+    async def rest(self) -> bytes:
+        """Ends the stream, and waits for all that is still to come out."""
+        out = self.end()
+        try:
+            while not self.finished:
+                await self.wait()
+                out += self.resume()
+        finally:
+            self.close()
+        return out
 
     def close(self) -> None:
         self.finished = True
         self._wakeup.set()
+        for gate in self._gates:
+            gate.cancel()
+        for task in self._tasks:
+            task.cancel()
+
+    def _deadline(self) -> float | None:
+        times = [self._queue.deadline, *(gate.deadline for gate in self._gates)]
+        times += [self._last_out + gate.service.settings.batch_seconds for gate in self._holding]
+        return min((each for each in times if each is not None), default=None)
+
+    def _keep_alive(self) -> None:
+        now = time.monotonic()
+        if any(now >= self._last_out + gate.service.settings.batch_seconds for gate in self._holding):
+            # What keeps the client waiting also keeps mitmproxy from timing the connection out.
+            if now - self._last_in > limits.SILENCE_SECONDS:
+                raise Unavailable(f"the upstream was silent for the limit of {limits.SILENCE_SECONDS} s")
+            self._out.append(self._framing.keep_alive)
+            self._last_out = now
 
     def _step(self, work: Callable[[], None]) -> bytes:
         if not self.finished:
             try:
                 work()
+                self._advance()
             except Denied as denial:
-                self._finish_with(self._guarding.deny_stream(self._reader, denial))
+                events = self._reader.deny(self._guarding.deny(denial, "response"))
+                self._finish_with(events, self._risk_level(denial.level))
             except Exception as error:
                 self._fault(error)
+        if self._gates or self._queue.deadline:
+            deadline = self._deadline()
+            if deadline is not None and (self._armed is None or deadline < self._armed):
+                self._wakeup.set()  # so that a `wait` under way starts again with the new deadline
         out, self._out = b"".join(self._out), []
         return out
 
-    def _fault(self, error: Exception) -> None:
-        failure = self._guarding.failure(error, "answer")
-        # Bytes that cannot be decoded or framed cannot be passed on either.
-        if failure or not (self._arrived or self._queue):
-            self._finish_with(self._reader.fail(*(failure or self._guarding.describe(error, "answer"))))
-            return
-        self._unguarded, self._deadline = True, None
-        self._out += [held.event.raw for held in self._queue if not held.carries]
-        self._queue.clear()
-        self._channels.clear()
-        self._accept([])
-
-    def _finish_with(self, events: list[Outgoing]) -> None:
-        self._out.append(self._framing.separator(self._last))
-        self._out += [event.write(self._framing) for event in events]
-        self.close()
-
-    def _accept(self, events: list[Event]) -> None:
-        self._arrived += events
+    def _advance(self) -> None:
         while self._arrived:
             if self._unguarded:
                 self._out.append(self._arrived.popleft().raw)
                 continue
             self._hold(self._arrived[0])
             self._arrived.popleft()
-            self._release()
-            if self._held_bytes > limits.HELD_BYTES:
-                raise Unreadable(f"more than the limit of {limits.HELD_BYTES // limits.MB} MB is undecided")
+            if not self._gates:
+                self._out += self._queue.release()
+        if self._ended:
+            self._queue.close(())
+        self._tasks = {task for task in self._tasks if not task.done()}
+        for gate in self._gates:
+            gate.advance(self._ended or self._answered)
+        if self._holding and (self._ended or self._answered) and not any(gate.busy for gate in self._gates):
+            self._holding = []
+            self._report_risk_level()
+        if not self._holding and not (self._answered and any(gate.busy for gate in self._gates)):
+            self._out += self._queue.release()
+        if self._ended and not self._queue.held and not any(gate.busy for gate in self._gates):
+            self.close()
 
     def _hold(self, event: Event) -> None:
         reading = self._reader.read(event) if event.payload else Reading()
-        if event.payload and event.data is None and not reading.pieces:
-            reading.pieces.append(Piece(event.payload_slot(Kind.JSON)))
-        held = _Held(event, [self._feed(piece) for piece in reading.pieces])
-        for prefix in reading.ends:
-            self._close(prefix)
-        if self._queue and self._deadline is None and held.parts and held.decided:
-            self._deadline = time.monotonic() + PATIENCE
-        self._queue.append(held)
-        self._held_bytes += len(event.raw)
+        held = self._queue.hold(event, reading)
+        self._answered |= () in reading.ends
+        guarding = self._guarding
+        if guarding.vault.entries and (handles := set(guarding.format.handles(event.data)) - self._kept):
+            self._kept |= handles
+            self._before_sending(held, keeping.keep(guarding, list(handles)))
+        if self._gates and (media := [p.slot for p in reading.pieces if p.slot.kind is Kind.MEDIA]):
+            attachments = [Attachment(event.data, slot) for slot in media]
+            for gate in self._gates:
+                self._before_sending(held, judge_attachments(guarding, gate.service, attachments))
 
-    def _feed(self, piece: Piece) -> _Part:
-        name = piece.channel
-        channel = self._channels.get(name) if name else None
-        channel = channel or self._guarding.channel(piece.slot.kind)
-        if name:
-            self._channels[name] = channel
-            self._owed.pop(name, None)
-        channel.feed(piece.slot.get(), final=not name)
-        if channel.denied:
-            raise Denied(channel.denied)
-        return _Part(piece, channel, channel.length)
+    def _before_sending(self, held: Held, work: Coroutine[Any, Any, None]) -> None:
+        def done(task: asyncio.Task[None]) -> None:
+            if not task.cancelled():
+                task.exception()  # the queue raises it, if the stream gets that far
+            self._wakeup.set()
 
-    def _close(self, prefix: Path) -> None:
-        for name in [name for name in self._channels if name[: len(prefix)] == prefix]:
-            channel = self._channels.pop(name)
-            channel.feed("", final=True)
-            if channel.denied:
-                raise Denied(channel.denied)
-            if name in self._owed:
-                self._queue.append(self._owed.pop(name))
+        task = asyncio.create_task(work)
+        task.add_done_callback(done)
+        held.tasks.append(task)
+        self._tasks.add(task)
 
-    def _release(self) -> None:
-        while self._queue and self._queue[0].decided:
-            self._send()
-        if not self._queue:
-            self._deadline = None
+    def _risk_level(self, level: str = "") -> dict[str, Any]:
+        """APISIX tells clients the level in the last events of a stream that was checked whole."""
+        gates = [gate for gate in self._gates if gate.holds_all and gate.service.settings.report_risk_level]
+        level = highest([level, *(gate.level for gate in gates)])
+        return {"risk_level": level} if gates and level else {}
 
-    def _unblock(self) -> None:
-        self._deadline = None
-        last = max((at for at, held in enumerate(self._queue) if held.parts and held.decided), default=-1)
-        for _ in range(last + 1):
-            held = self._queue[0]
-            for part in held.parts:
-                name = part.piece.channel
-                if part.decided or not name:
-                    continue
-                if self._reader.carrier(held.event, part.piece, "") is None:
-                    self._close(name)
-                elif part.end == part.channel.length:
-                    self._owed[name] = _Held(held.event, [part], carries=True)
-            self._send()
-        self._release()
+    def _report_risk_level(self) -> None:
+        for held in reversed(self._queue.held) if (additions := self._risk_level()) else ():
+            if isinstance(held.event.data, dict):
+                held.additions = additions
+                if any(part.piece.channel for part in held.parts):
+                    break
 
-    def _send(self) -> None:
-        held = self._queue[0]
-        event, raw = held.event, held.event.raw
-        texts = [(part.piece, part.channel.take(min(part.end, part.channel.decided))) for part in held.parts]
-        if held.carries:
-            carrier = self._reader.carrier(event, *texts[0])
-            assert carrier
-            raw = self._framing.separator(self._last) + carrier.write(self._framing)
-        else:
-            if changed := [(piece.slot, text) for piece, text in texts if text != piece.slot.get()]:
-                for slot, text in changed:
-                    slot.set(text)
-                raw = self._framing.rewrite(event, event.current_payload())
-            self._reader.sent(event)
-            self._held_bytes -= len(event.raw)
-        self._queue.popleft()
-        self._out.append(raw)
-        self._last = raw
+    def _fault(self, error: Exception) -> None:
+        # Bytes that cannot be decoded or framed cannot be passed on either.
+        if not (self._arrived or self._queue.held) or not self._guarding.tolerates(error, "response"):
+            self._finish_with(self._reader.fail(*self._guarding.fail(error, "response")), {})
+            return
+        self._out += [held.event.raw for held in self._queue.held if not held.carries]
+        for gate in self._gates:
+            gate.cancel()
+        self._unguarded, self._gates, self._holding = True, [], []
+        self._queue = EventQueue(self._guarding, self._reader, self._framing, [])
+        self._advance()
+
+    def _finish_with(self, events: list[Outgoing], additions: dict[str, Any]) -> None:
+        events = [e._replace(data=e.data | additions) if isinstance(e.data, dict) else e for e in events]
+        written = [event.write(self._framing) for event in events]
+        self._out.append(self._framing.separator(self._queue.last) + self._framing.join(written))
+        self.close()

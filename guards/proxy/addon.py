@@ -1,9 +1,7 @@
-"""The mitmproxy addon. mitmproxy forwards a flow whose hook has raised, so every hook here catches."""
+"""The mitmproxy addon: its options and its hooks."""
 
 import logging
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from weakref import WeakKeyDictionary
 
@@ -13,18 +11,17 @@ from mitmproxy.addonmanager import Loader
 from guards import shipped
 from guards.config.files import ConfigError
 from guards.config.load import load
-from guards.formats.base import Reply
-from guards.pipeline.call import needs_body
 from guards.pipeline.exchange import Exchange, Handling
-from guards.pipeline.guarding import Side, log_fault
+from guards.pipeline.guarding import log_fault
 from guards.pipeline.history import History
-from guards.pipeline.policy import Head, Policies
-from guards.proxy import stream
+from guards.pipeline.policy import Policies
+from guards.pipeline.socket import GuardedSocket
+from guards.proxy import flows, socket, stream
 from guards.proxy.key import placeholder_key
+from guards.proxy.reporting import Reporting
+from guards.store.memory import MemoryStore
 
 logger = logging.getLogger(__name__)
-
-_ABOUT_THE_BYTES = ("content-encoding", "content-md5", "content-digest", "repr-digest", "digest")
 
 # Not the addon's own: when mitmproxy reloads the script, flows under way stay guarded.
 _exchanges: WeakKeyDictionary[http.HTTPFlow, Exchange] = WeakKeyDictionary()
@@ -36,59 +33,64 @@ class Guard:
     def __init__(self) -> None:
         self._policies: Policies | None = None
         self._path: Path | None = None
-        self._history = History()
+        self._history, self._store = History(), MemoryStore()
+        self._reporting = Reporting()
 
     def load(self, loader: Loader) -> None:
-        loader.add_option(
-            "guard_config",
-            str,
-            "",
-            "mitmguard's config file. Default: $MITMGUARD_CONFIG, else the shipped one.",
-        )
+        config_help = "mitmguard's config file. Default: $MITMGUARD_CONFIG, else the shipped one."
+        loader.add_option("guard_config", str, "", config_help)
+        loader.add_option("guard_metrics_port", int, 0, "Serve Prometheus metrics on this port.")
+        loader.add_option("guard_metrics_host", str, "127.0.0.1", "The address to serve metrics on.")
 
     def configure(self, updated: set[str]) -> None:
-        if "guard_config" not in updated:
-            return
-        path = Path(
-            ctx.options.guard_config or os.environ.get("MITMGUARD_CONFIG") or shipped.CONFIG
-        ).expanduser()
-        if path == self._path:
-            return
+        starting = self._policies is None
         try:
-            stream.install()
-            loaded = load(path)
-            key = loaded.config.key.get_secret_value() if loaded.config.key else None
-            self._policies = Policies(loaded, placeholder_key(key, Path(ctx.options.confdir).expanduser()))
+            self._reporting.serve(ctx.options.guard_metrics_host, ctx.options.guard_metrics_port)
+            path = Path(ctx.options.guard_config or os.environ.get("MITMGUARD_CONFIG") or shipped.CONFIG)
+            if path != self._path:
+                self._path = path
+                self._load(path.expanduser())
         except ConfigError as error:
-            if self._policies:
+            if not starting:
                 raise exceptions.OptionsError(str(error)) from None
             logger.error(f"mitmguard: {error}")  # during start-up, this ends the process
-        else:
-            logger.info(f"mitmguard: guarding with {path}")
-        self._path = path
+
+    def _load(self, path: Path) -> None:
+        stream.install()
+        socket.install()
+        loaded = load(path)
+        written = loaded.config.key.get_secret_value() if loaded.config.key else None
+        key = placeholder_key(written, Path(ctx.options.confdir).expanduser())
+        self._policies = Policies(loaded, key, self._store, self._history)
+        for warning in loaded.warnings:
+            logger.warning(f"mitmguard: {warning}")
+        logger.info(f"mitmguard: guarding with {path}")
+
+    def done(self) -> None:
+        self._reporting.stop()
 
     def requestheaders(self, flow: http.HTTPFlow) -> None:
-        _forget(flow)  # it may be a replay
         if flow.response or flow.error:
             return
-        with _refusing(flow, "request"):
+        with flows.refusing(flow):
             if self._policies is None:
-                _put(flow, "request", _error(503, "mitmguard has no valid config; see the proxy's log"))
+                flows.refuse(flow, 503, "mitmguard has no valid config; see the proxy's log")
                 return
-            request, login = flow.request, flow.metadata.get("proxyauth")
-            head = Head(request.method, request.host, request.path, request.headers, login and login[0])
-            policy = self._policies.choose(head)
-            request.stream = not needs_body(head, policy)
-            if not request.stream:
-                stream.guarded[flow] = None
-                _exchanges[flow] = Exchange(policy, head, self._policies.consumer(head), self._history)
+            head = flows.head_of(flow)
+            exchange = Exchange(self._policies.choose(head), head)
+            flow.request.stream = not exchange.needs_body()
+            if not flow.request.stream:
+                stream.guarded[flow], _exchanges[flow] = None, exchange
 
     async def request(self, flow: http.HTTPFlow) -> None:
-        with _refusing(flow, "request"):
-            if flow in _exchanges and not flow.response:
-                _put(flow, "request", await _exchanges[flow].request(flow.request.raw_content or b""))
+        exchange = _exchanges.get(flow)
+        with flows.refusing(flow):
+            if exchange and not flow.response:
+                flows.put(flow, flow.request, await exchange.request(flow.request.raw_content or b""))
+                if exchange.forwarding and not flow.response:
+                    flows.forward(flow.request, exchange.forwarding)
         if flow.response:
-            _forget(flow)
+            self._finish(flow)
 
     def responseheaders(self, flow: http.HTTPFlow) -> None:
         response = flow.response
@@ -96,70 +98,63 @@ class Guard:
             return  # an addon made it, and it is already whole
         exchange = _exchanges.get(flow)
         try:
-            handling = (
-                exchange.handling(response.status_code, response.headers) if exchange else Handling.PASS
-            )
+            handling = exchange.handling(response.status_code, response.headers) if exchange else Handling.PASS
         except Exception as error:
             log_fault(error)
             handling = Handling.WHOLE  # which reads streams too, and can still refuse with a status
         response.stream = handling is not Handling.WHOLE
-        if handling is Handling.PASS:
-            _forget(flow)
+        if exchange and handling is Handling.SOCKET:
+            socket.guarded[flow] = GuardedSocket(exchange.guarding, self._reporting.record)
+        if handling in (Handling.PASS, Handling.SOCKET):
+            self._finish(flow)
         elif not isinstance(handling, Handling):
             stream.guarded[flow] = handling
-            _drop_headers(response)
-            if response.headers.pop("content-length", None) and response.is_http11 and flow.request.is_http11:
-                response.headers["transfer-encoding"] = "chunked"
+            flows.prepare_stream(flow, response)
 
     async def response(self, flow: http.HTTPFlow) -> None:
-        response = flow.response
-        with _refusing(flow, "answer"):
-            if flow in _exchanges and response and response.raw_content:
-                outcome = await _exchanges[flow].answer(
-                    response.status_code, response.headers, response.raw_content
-                )
-                _put(flow, "answer", outcome)
-        _forget(flow)
+        exchange, response = _exchanges.get(flow), flow.response
+        with flows.refusing(flow):
+            if exchange and response and response.raw_content and not stream.guarded.get(flow):
+                outcome = await exchange.answer(response.status_code, response.headers, response.raw_content)
+                flows.put(flow, response, outcome)
+            if flow in socket.guarded and not flow.websocket:  # mitmproxy would pass it on as raw TCP
+                flows.refuse(flow, 502, "mitmguard cannot guard this WebSocket; set mitmproxy's `websocket` option")
+        self._finish(flow)
+
+    async def websocket_message(self, flow: http.HTTPFlow) -> None:
+        guarded = socket.guarded.get(flow)
+        if guarded is None or flow.websocket is None:
+            return
+        message = flow.websocket.messages[-1]
+        message.dropped = True  # first, so that a fault sends nothing
+        try:
+            if not guarded.reads(message.content, message.is_text):
+                message.dropped = False
+                return
+            if message.from_client:
+                await guarded.from_client(message.content)
+            else:
+                guarded.from_server(message.content)
+            out = guarded.to_server if message.from_client else guarded.to_client
+            if out:  # the others go before it, and mitmweb shows this one as sent
+                message.content, message.dropped = out.pop(), False
+        except Exception as error:
+            log_fault(error)
+
+    def websocket_end(self, flow: http.HTTPFlow) -> None:
+        socket.guarded.pop(flow, None)
 
     def error(self, flow: http.HTTPFlow) -> None:
-        _forget(flow)
+        self._finish(flow)
 
-    async def guard_wait(self, relay: stream.Relay) -> None:
+    async def guard_wait(self, relay: stream.Waiter) -> None:
         await relay.wait()
 
-
-def _forget(flow: http.HTTPFlow) -> None:
-    """mitmweb keeps flows; their originals must not stay with them."""
-    _exchanges.pop(flow, None)
-    stream.guarded.pop(flow, None)
-
-
-def _error(status: int, message: str) -> Reply:
-    return Reply.json(status, {"type": "error", "error": {"type": "api_error", "message": message}})
-
-
-def _drop_headers(message: http.Message) -> None:
-    for name in _ABOUT_THE_BYTES:
-        message.headers.pop(name, None)
-
-
-def _put(flow: http.HTTPFlow, side: Side, outcome: bytes | Reply | None) -> None:
-    if isinstance(outcome, Reply):
-        flow.response = http.Response.make(
-            outcome.status, outcome.body, {"content-type": outcome.content_type}
-        )
-    elif outcome is not None:
-        message = flow.request if side == "request" else flow.response
-        assert message
-        _drop_headers(message)
-        message.content = outcome
-
-
-@contextmanager
-def _refusing(flow: http.HTTPFlow, side: Side) -> Iterator[None]:
-    """The last catch, for a fault where no policy can be asked."""
-    try:
-        yield
-    except Exception as error:
-        log_fault(error)
-        _put(flow, side, _error(500, f"mitmguard could not guard the {side}: internal fault"))
+    def _finish(self, flow: http.HTTPFlow) -> None:
+        """mitmweb keeps flows; their vaults must not stay with them."""
+        stream.guarded.pop(flow, None)
+        exchange = _exchanges.pop(flow, None)
+        if exchange and exchange.forwarding:
+            flows.hide_credentials(flow.request, exchange.forwarding)
+        if exchange and exchange.report.format:
+            self._reporting.record(exchange.report)

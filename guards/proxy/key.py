@@ -22,9 +22,7 @@ def _stored(path: Path) -> str:
         try:
             _create(path)
         except OSError as error:
-            raise ConfigError(
-                f"{path}: cannot be written: {error.strerror}. Set MITMGUARD_KEY instead."
-            ) from None
+            raise ConfigError(f"{path}: cannot be written: {error.strerror}. Set MITMGUARD_KEY instead.") from None
     key = read_text(path).strip()
     if not key:
         raise ConfigError(f"{path}: the key file is empty. Restore it, or delete it to have a new key made.")

@@ -1,4 +1,4 @@
-"""Lets a guard wait inside a response stream, and cut one. All use of mitmproxy's internals is here.
+"""Lets a guard wait inside a response stream, and cut one. This and `socket` use mitmproxy's internals.
 
 mitmproxy's own `response.stream` callable can do neither, so its `HttpStream` is replaced by a
 subclass that behaves differently only for flows in `guarded`:
@@ -13,19 +13,20 @@ subclass that behaves differently only for flows in `guarded`:
 
 import inspect
 from dataclasses import dataclass
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 from typing import Any, Protocol
 from weakref import WeakKeyDictionary
 
 from mitmproxy import version
 from mitmproxy.http import HTTPFlow
 from mitmproxy.proxy import commands, events
-from mitmproxy.proxy.layer import CommandGenerator
+from mitmproxy.proxy.layer import CommandGenerator, Layer
 from mitmproxy.proxy.layers import http
 
 from guards.config.files import ConfigError
 
 _CANCEL: Any = http.ErrorCode.CANCEL if hasattr(http, "ErrorCode") else 499
+_MAKERS = http.HttpLayer.make_stream.__code__.co_names + http.HttpStream.flow_done.__code__.co_names
 _OVERRIDDEN = {
     "_handle_event": ["self", "event"],
     "check_body_size": ["self", "request"],
@@ -39,14 +40,17 @@ _OVERRIDDEN = {
 }
 
 
-class Relay(Protocol):
+class Waiter(Protocol):
+    async def wait(self) -> None: ...
+
+
+class Relay(Waiter, Protocol):
     finished: bool
 
     @property
     def waiting(self) -> bool: ...
     def feed(self, data: bytes) -> bytes: ...
     def end(self, complete: bool = True) -> bytes: ...
-    async def wait(self) -> None: ...
     def resume(self) -> bytes: ...
     def close(self) -> None: ...
 
@@ -59,7 +63,13 @@ guarded: WeakKeyDictionary[HTTPFlow, Relay | None] = WeakKeyDictionary()
 class GuardWaitHook(commands.StartHook):
     """A relay is waiting. It is no flow, so this does not make mitmweb update."""
 
-    relay: Relay
+    relay: Waiter
+
+    @classmethod
+    def for_layer(cls, relay: Waiter, layer: Layer) -> "GuardWaitHook":
+        hook = cls(relay)
+        hook.blocking = layer  # type: ignore[assignment]  # not True: it completes there, and nothing pauses
+        return hook
 
 
 class _Stream(http.HttpStream):
@@ -121,9 +131,7 @@ class _Stream(http.HttpStream):
             yield http.SendHttp(http.ResponseData(self.stream_id, data), self.context.client)
         if not relay.finished:
             if relay.waiting and self._hook is None:
-                self._hook = GuardWaitHook(relay)
-                # Not True: its completion is routed here, and nothing pauses.
-                self._hook.blocking = self  # type: ignore[assignment]
+                self._hook = GuardWaitHook.for_layer(relay, self)
                 yield self._hook
         elif isinstance(self._upstream_end, http.ResponseProtocolError):
             yield from self.handle_protocol_error(self._upstream_end)  # it must not look complete
@@ -134,14 +142,18 @@ class _Stream(http.HttpStream):
             yield from self.send_response(already_streamed=True)
 
 
-def install() -> None:
-    """Raises ConfigError if this mitmproxy is not built as expected."""
-    base = _Stream.__mro__[1]
-    expected = "HttpStream" in http.HttpLayer.make_stream.__code__.co_names and all(
+def replace_class(module: ModuleType, subclass: type, signatures: dict[str, list[str]]) -> None:
+    """Replacing the name, rather than each connection's layer, also covers flows replayed from mitmweb."""
+    base = subclass.__mro__[1]
+    expected = base.__name__ in _MAKERS and all(
         hasattr(base, name) and list(inspect.signature(getattr(base, name)).parameters) == parameters
-        for name, parameters in _OVERRIDDEN.items()
+        for name, parameters in signatures.items()
     )
     if not expected or version.VERSION.partition(".")[0] not in ("11", "12"):
         raise ConfigError(f"mitmproxy {version.VERSION} is not supported. Install 'mitmproxy>=11.0.2,<13'.")
-    # Replacing the name, rather than each connection's layer, also covers flows replayed from mitmweb.
-    vars(http)["HttpStream"] = _Stream
+    setattr(module, base.__name__, subclass)
+
+
+def install() -> None:
+    """Raises ConfigError if this mitmproxy is not built as expected."""
+    replace_class(http, _Stream, _OVERRIDDEN)

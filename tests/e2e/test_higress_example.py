@@ -13,12 +13,8 @@ def test_the_curl_example_is_masked_and_restored_whole_and_at_one_character_an_e
     server.respond = echo
     command, url = CURL.format(*ORIGINALS), server.https + OpenAI.path
     with Proxy(tmp_path, CONFIG, server) as proxy:
-        whole, streamed = (
-            proxy.client().post(url, json=OpenAI.request(command, stream=s)) for s in (False, True)
-        )
+        whole, streamed = (proxy.client().post(url, json=OpenAI.request(command, stream=s)) for s in (False, True))
 
     assert OpenAI.read_whole(whole.json())[0] == OpenAI.read_stream(streamed.content)[0] == command
-    expected = re.escape(CURL.format("***.***.***.***", "HASH", "****@gmail.com")).replace(
-        "HASH", "[0-9a-f]{32}"
-    )
+    expected = re.escape(CURL.format("***.***.***.***", "HASH", "****@gmail.com")).replace("HASH", "[0-9a-f]{32}")
     assert [bool(re.fullmatch(expected, OpenAI.prompt(r.json))) for r in server.received] == [True, True]

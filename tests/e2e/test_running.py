@@ -77,8 +77,7 @@ def test_a_fault_in_the_guard_refuses_the_flow_and_logs_no_value(tmp_path, serve
 def test_recorded_traffic_passes_every_replay_check(tmp_path):
     replay = shared("replay")
     with Proxy(tmp_path, replay / "config.yaml") as proxy:
-        formats = ["--format", "openai-chat", "--format", "anthropic"]
-        command = [sys.executable, "-B", replay / "replay.py", str(proxy.port), *formats]
+        command = [sys.executable, "-B", replay / "replay.py", str(proxy.port)]
         result = subprocess.run(command, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
     assert "Traceback" not in proxy.log
@@ -90,13 +89,9 @@ def test_an_installed_copy_works_outside_the_checkout(tmp_path, server, source):
     site = tmp_path / "site"
     # pip fetches the build backend, so it gets back the proxy settings that the tests put aside.
     outer = {name.removeprefix("OUTER_"): value for name, value in os.environ.items()}
-    subprocess.run(
-        [BIN / "pip", "install", "-q", "--no-deps", "--target", site, source], check=True, env=outer
-    )
+    subprocess.run([BIN / "pip", "install", "-q", "--no-deps", "--target", site, source], check=True, env=outer)
     env = {"PYTHONPATH": str(site)}
-    addon = subprocess.check_output(
-        [site / "bin/mitmguard", "addon"], env=env, cwd=tmp_path, text=True
-    ).strip()
+    addon = subprocess.check_output([site / "bin/mitmguard", "addon"], env=env, cwd=tmp_path, text=True).strip()
     assert addon.startswith(str(site))
     server.respond = echo
     with Proxy(tmp_path, None, server, addon=addon, env=env, cwd=tmp_path) as proxy:

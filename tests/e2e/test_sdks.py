@@ -38,14 +38,10 @@ class OpenAISdk:
             choice = completions.create(model="m", messages=messages).choices[0]
         assert choice.finish_reason in ("stop", "tool_calls")
         messages.append(choice.message.model_dump(exclude_none=True))
-        return choice.message.content, [
-            json.loads(c.function.arguments) for c in choice.message.tool_calls or []
-        ]
+        return choice.message.content, [json.loads(c.function.arguments) for c in choice.message.tool_calls or []]
 
     def results(self, outputs):
-        return [
-            {"role": "tool", "tool_call_id": f"call_{i}", "content": text} for i, text in enumerate(outputs)
-        ]
+        return [{"role": "tool", "tool_call_id": f"call_{i}", "content": text} for i, text in enumerate(outputs)]
 
 
 class AnthropicSdk:
@@ -69,9 +65,7 @@ class AnthropicSdk:
         return Anthropic.read_whole({"content": content})
 
     def results(self, outputs):
-        blocks = [
-            {"type": "tool_result", "tool_use_id": f"call_{i}", "content": t} for i, t in enumerate(outputs)
-        ]
+        blocks = [{"type": "tool_result", "tool_use_id": f"call_{i}", "content": t} for i, t in enumerate(outputs)]
         return [{"role": "user", "content": blocks}]
 
 

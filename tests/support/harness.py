@@ -9,13 +9,17 @@ from mitmproxy.http import Headers
 
 from guards.config.load import load
 from guards.formats.base import Reply
-from guards.pipeline.call import needs_body
+from guards.formats.head import Head
 from guards.pipeline.exchange import Exchange, Handling
 from guards.pipeline.history import History
-from guards.pipeline.policy import Head, Policies
+from guards.pipeline.policy import Policies
+from guards.store.memory import MemoryStore
 from tests.support.wire import JSON, SSE, OpenAI
 
 KEY = b"a key for tests"
+
+run = asyncio.new_event_loop().run_until_complete
+"""One loop for all, as in the proxy: the services' connections belong to it."""
 
 
 def as_bytes(body):
@@ -36,11 +40,11 @@ class Harness:
                     Path(folder, "c.yaml"),
                 )
                 config.write_text(text, "utf-8")
-            self.policies = Policies(load(config), key)
-        self.history = History()
+            self.loaded, self.store = load(config), MemoryStore()
+            self.policies = Policies(self.loaded, key, self.store, History())
 
     def send(self, body, path=OpenAI.path, headers=JSON, method="POST", host="model.test", user=None):
-        return Sent(self, Head(method, host, path, _headers(headers), user), as_bytes(body))
+        return Sent(self, Head(method, host, path, _headers(headers), user, f"https://{host}"), as_bytes(body))
 
     def masked(self, text):
         """What the model would see of a user's message."""
@@ -55,9 +59,9 @@ class Sent:
 
     def __init__(self, harness, head, body):
         policy = harness.policies.choose(head)
-        self.buffered = needs_body(head, policy)
-        self.exchange = Exchange(policy, head, harness.policies.consumer(head), harness.history)
-        outcome = asyncio.run(self.exchange.request(body)) if self.buffered else None
+        self.exchange = Exchange(policy, head)
+        self.buffered = self.exchange.needs_body()
+        outcome = run(self.exchange.request(body)) if self.buffered else None
         self.reply = outcome if isinstance(outcome, Reply) else None
         self.forwarded = None if self.reply else body if outcome is None else outcome
 
@@ -71,7 +75,7 @@ class Sent:
         headers = _headers(headers | {"content-length": str(len(body))})
         outcome = None
         if self.exchange.handling(status, headers) is not Handling.PASS:
-            outcome = asyncio.run(self.exchange.answer(status, headers, body))
+            outcome = run(self.exchange.answer(status, headers, body))
         if isinstance(outcome, Reply):
             return outcome
         return Reply(status, headers.get("content-type", ""), body if outcome is None else outcome)
@@ -83,4 +87,10 @@ class Sent:
         stream = self.open(headers)
         if stream is Handling.PASS:
             return b"".join(chunks)
-        return b"".join(stream.feed(chunk) for chunk in chunks) + stream.end()
+        if stream is Handling.WHOLE:
+            return self.answer(b"".join(chunks), headers=headers).body
+
+        async def pump():
+            return b"".join(stream.feed(chunk) for chunk in chunks) + await stream.rest()
+
+        return run(pump())

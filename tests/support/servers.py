@@ -41,6 +41,7 @@ class Received:
     path: str
     version: str
     headers: dict
+    query: str
     body: bytes = b""
     cancelled: threading.Event = field(default_factory=threading.Event)
 
@@ -64,9 +65,7 @@ class Server:
         authority = trustme.CA()
         self.ca_file = folder / "server-ca.pem"
         authority.cert_pem.write_to_path(self.ca_file)
-        authority.issue_cert("localhost", "127.0.0.1").private_key_and_cert_chain_pem.write_to_path(
-            folder / "s.pem"
-        )
+        authority.issue_cert("localhost", "127.0.0.1").private_key_and_cert_chain_pem.write_to_path(folder / "s.pem")
         secure, plain = (socket.create_server(("127.0.0.1", 0)) for _ in range(2))
         self.https = f"https://127.0.0.1:{secure.getsockname()[1]}"
         self.http = f"http://127.0.0.1:{plain.getsockname()[1]}"
@@ -75,9 +74,7 @@ class Server:
         config.certfile = config.keyfile = str(folder / "s.pem")
         config.errorlog, config.graceful_timeout = None, 0
         self._stopping = threading.Event()
-        main = serve(
-            self._app, config, shutdown_trigger=lambda: asyncio.to_thread(self._stopping.wait), mode="asgi"
-        )
+        main = serve(self._app, config, shutdown_trigger=lambda: asyncio.to_thread(self._stopping.wait), mode="asgi")
         threading.Thread(target=asyncio.run, args=[main], daemon=True).start()
 
     def stop(self):
@@ -87,7 +84,9 @@ class Server:
         if scope["type"] != "http":
             return
         headers = {name.decode(): value.decode() for name, value in scope["headers"]}
-        request = Received(scope["method"], scope["raw_path"].decode(), scope["http_version"], headers)
+        request = Received(
+            scope["method"], scope["raw_path"].decode(), scope["http_version"], headers, scope["query_string"].decode()
+        )
         self.received.append(request)
         while True:
             message = await receive()
@@ -116,6 +115,7 @@ class Proxy:
     def __init__(self, folder, config=None, server=None, options=(), program=BIN / "mitmdump", **popen):
         """`config` is a path or YAML text. `popen` may also hold `addon`."""
         self.confdir, self._log = folder / "confdir", folder / "proxy.log"
+        self.ca_file = self.confdir / "mitmproxy-ca-cert.pem"
         command = [program, "-s", popen.pop("addon", ROOT / "addons/guard.py"), "--listen-host", "127.0.0.1"]
         command += ["-p", "0", "--set", f"confdir={self.confdir}", *options]
         if isinstance(config, str):
@@ -140,7 +140,7 @@ class Proxy:
 
         try:
             self.port = int(wait_until(listening)[1])
-            wait_until((self.confdir / "mitmproxy-ca-cert.pem").exists)
+            wait_until(self.ca_file.exists)
         except BaseException:
             self.__exit__()
             raise
@@ -152,7 +152,7 @@ class Proxy:
         self.process.wait(PATIENCE)
 
     def client_options(self):
-        trust = ssl.create_default_context(cafile=self.confdir / "mitmproxy-ca-cert.pem")
+        trust = ssl.create_default_context(cafile=self.ca_file)
         return {"proxy": self.url, "verify": trust, "timeout": PATIENCE}
 
     def client(self, **options):

@@ -83,9 +83,7 @@ class OpenAI(Chat):
     @staticmethod
     def chunk(delta, index=0, finish=None):
         choices = [{"index": index, "delta": delta, "finish_reason": finish}]
-        return event(
-            {"id": "c1", "object": "chat.completion.chunk", "created": 1, "model": "m", "choices": choices}
-        )
+        return event({"id": "c1", "object": "chat.completion.chunk", "created": 1, "model": "m", "choices": choices})
 
     @classmethod
     def stream(cls, pieces=(), calls=()):

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from guards.config.rule import Pattern, Section, check_replacement
-from guards.config.schema import HeaderValue, JsonPathText, Status, one_or_many
+from guards.config.rule import Pattern, check_replacement
+from guards.config.section import HeaderValue, JsonPathText, Section, Status, one_or_many
 
 _MESSAGE = "Sensitive words found in the question or answer have been blocked"
 
@@ -54,11 +54,3 @@ class DataMasking(Section):
                 "raw_content_type": self.deny_content_type,
             },
         }
-
-
-class Plugins(Section):
-    data_masking: DataMasking = Field(alias="ai-data-masking")
-
-
-class PluginFile(Section):
-    plugins: Plugins

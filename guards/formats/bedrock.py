@@ -1,0 +1,203 @@
+"""Amazon Bedrock: Converse, and InvokeModel."""
+
+import re
+from urllib.parse import unquote
+
+from guards.formats.anthropic import Anthropic, AnthropicReader
+from guards.formats.aws_events import AwsChunks, AwsEvents
+from guards.formats.base import Claim, Format, Json, Outgoing, Piece, Reading, StreamReader, index_of, member
+from guards.formats.framing import Event, Framing
+from guards.formats.head import Head
+from guards.formats.messages import MessagesFormat, as_users, classify_common, classify_request, in_turns
+from guards.formats.other import PathReader
+from guards.formats.slots import Kind, Path, Slot, find_slots, parent_key
+
+_PATH = re.compile(r"(?i).*/model/(.+)/(converse|converse-stream|invoke|invoke-with-response-stream|count-tokens)")
+_NAMES = frozenset({"toolUseId", "format", "status", "stopReason", "p", "guardrailIdentifier"})
+_OPAQUE = frozenset({"redactedContent", "bucketOwner", "metrics"})
+_USAGE = {"usage": {"inputTokens": 0, "outputTokens": 0, "totalTokens": 0}, "metrics": {"latencyMs": 0}}
+
+
+def _action(head: Head) -> str:
+    match = _PATH.fullmatch(head.path)
+    return match[2] if match else ""
+
+
+def _classify(owner: Json, key: str, path: Path) -> Kind:
+    parent = parent_key(path)
+    if key in _NAMES or (key == "name" and parent in ("toolUse", "toolSpec", "tool", "jsonSchema")):
+        return Kind.NAME
+    if key in _OPAQUE:
+        return Kind.OPAQUE
+    if key in ("bytes", "inputImage") or (key, parent) in (("uri", "s3Location"), ("body", "invokeModel")):
+        return Kind.MEDIA
+    if key == "json":
+        return Kind.SCHEMA if parent == "inputSchema" else Kind.DATA
+    if key == "input":
+        return Kind.JSON if path else Kind.TEXT
+    return classify_common(owner, key, path)
+
+
+def _classify_request(owner: Json, key: str, path: Path) -> Kind:
+    if parent_key(path) == "reasoningText" and owner.get("signature"):
+        return Kind.OPAQUE
+    return _classify(owner, key, path) if "signature" not in owner else classify_request(owner, key, path)
+
+
+def _exception(status: int, message: str) -> list[Outgoing]:
+    return [Outgoing({"message": message}, "validationException" if status < 500 else "internalServerException")]
+
+
+class _Bedrock(Format):
+    """The path, not the body, names the model and asks for a stream."""
+
+    @property
+    def model(self) -> str:
+        match = _PATH.fullmatch(unquote(self.head.target.partition("?")[0]))
+        return match[1] if match else ""
+
+    @property
+    def wants_stream(self) -> bool:
+        return _action(self.head).endswith("stream")
+
+    def framing(self) -> Framing:
+        return AwsChunks() if _action(self.head).startswith("invoke") else AwsEvents()
+
+    def framing_of(self, media_type: str) -> Framing | None:
+        return self.framing() if media_type == AwsEvents.content_type else None
+
+    def error(self, status: int, message: str) -> Json:
+        kinds = {403: "AccessDenied", 429: "Throttling", 503: "ServiceUnavailable"}
+        kind = kinds.get(status, "Validation" if status < 500 else "InternalServer")
+        return {"__type": f"{kind}Exception", "message": message}
+
+
+class _ConverseReader(StreamReader):
+    when_blocked = "carry"
+
+    def __init__(self, format: Format) -> None:
+        super().__init__(format)
+        self._started = self._spoken = self._calling = False
+        self._open: dict[int, bool] = {}  # whether each block is text
+        self._blocks = 0
+
+    def read(self, event: Event) -> Reading:
+        index = index_of(event.data, key="contentBlockIndex")
+        streamed = (("delta", "text"), ("delta", "toolUse", "input"), ("delta", "reasoningContent", "text"))
+        slots = self.format.answer_slots(event.data)
+        reading = Reading([Piece(slot, (index, *slot.path) if slot.path in streamed else None) for slot in slots])
+        if event.name == "contentBlockStop":
+            reading.ends = [(index,)]
+        elif event.name == "messageStop" or event.name.endswith("Exception"):
+            reading.ends = [()]
+        return reading
+
+    def sent(self, event: Event) -> None:
+        index = index_of(event.data, key="contentBlockIndex")
+        self._started |= event.name == "messageStart"
+        self._calling |= member(event.data, "start", "toolUse") is not None
+        self._spoken |= bool(member(event.data, "delta", "text"))
+        if event.name in ("contentBlockStart", "contentBlockDelta"):
+            self._open[index] = member(event.data, "delta", "text") is not None
+            self._blocks = max(self._blocks, index + 1)
+        elif event.name == "contentBlockStop":
+            self._open.pop(index, None)
+
+    def carrier(self, event: Event, piece: Piece, text: str) -> Outgoing:
+        delta: object = text
+        for key in reversed(piece.slot.path[1:]):
+            delta = {key: delta}
+        return Outgoing({"contentBlockIndex": event.data.get("contentBlockIndex"), "delta": delta}, event.name)
+
+    def refuse(self, message: str) -> list[Outgoing]:
+        index = next((index for index, is_text in self._open.items() if is_text), self._blocks)
+        delta = {"text": "\n\n" * self._spoken + message}
+        return [
+            *[Outgoing({"role": "assistant"}, "messageStart")] * (not self._started),
+            *(Outgoing({"contentBlockIndex": other}, "contentBlockStop") for other in self._open if other != index),
+            Outgoing({"contentBlockIndex": index, "delta": delta}, "contentBlockDelta"),
+            Outgoing({"contentBlockIndex": index}, "contentBlockStop"),
+            # A tool call that is cut short must not look like one to run.
+            Outgoing({"stopReason": "content_filtered" if self._calling else "end_turn"}, "messageStop"),
+            Outgoing(_USAGE, "metadata"),
+        ]
+
+    def fail(self, status: int, message: str) -> list[Outgoing]:
+        return _exception(status, message)
+
+
+class BedrockConverse(_Bedrock, MessagesFormat):
+    name = "bedrock-converse"
+    spoken = frozenset({"output", "delta"})
+
+    @classmethod
+    def claim(cls, head: Head) -> Claim:
+        return Claim.CERTAIN.when(_action(head).startswith("converse"))
+
+    def request_slots(self) -> list[Slot]:
+        return in_turns(self.request, find_slots(self.request, _classify_request), "messages")
+
+    def classify_answer(self, owner: Json, key: str, path: Path) -> Kind:
+        if key == "text" and "reasoningContent" in path:
+            return Kind.SEALED
+        if key == "text" and member(self.request, "outputConfig", "textFormat"):
+            return Kind.JSON
+        return _classify(owner, key, path)
+
+    def reader(self) -> StreamReader:
+        return _ConverseReader(self)
+
+    def answer(self, text: str) -> Json:
+        message = {"role": "assistant", "content": [{"text": text}]}
+        return {"output": {"message": message}, "stopReason": "end_turn", **_USAGE}
+
+
+class _AnthropicChunkReader(AnthropicReader):
+    def fail(self, status: int, message: str) -> list[Outgoing]:
+        return _exception(status, message)
+
+
+class BedrockAnthropic(_Bedrock, Anthropic):
+    name = "bedrock-anthropic"
+
+    @classmethod
+    def claim(cls, head: Head) -> Claim:
+        return Claim.LIKELY.when(_action(head).startswith("invoke"))
+
+    @classmethod
+    def fits(cls, request: Json) -> bool:
+        return "anthropic_version" in request and "messages" in request
+
+    def reader(self) -> StreamReader:
+        return _AnthropicChunkReader(self)
+
+
+class _AnyChunkReader(PathReader):
+    def fail(self, status: int, message: str) -> list[Outgoing]:
+        return _exception(status, message)
+
+
+class BedrockInvoke(_Bedrock):
+    """Embeddings, token counts, and any other model's own body: all of it is text, and a refusal is an error."""
+
+    name = "bedrock-invoke"
+
+    @classmethod
+    def claim(cls, head: Head) -> Claim:
+        return Claim.LIKELY.when(_action(head).startswith(("invoke", "count")))
+
+    @classmethod
+    def fits(cls, request: Json) -> bool:
+        return True
+
+    def request_slots(self) -> list[Slot]:
+        return as_users(find_slots(self.request, _classify_request))
+
+    def classify_answer(self, owner: Json, key: str, path: Path) -> Kind:
+        return Kind.OPAQUE if key.startswith("embedding") else _classify(owner, key, path)
+
+    def is_spoken(self, path: Path) -> bool:
+        return not str(path[-1]).lower().endswith("reason")
+
+    def reader(self) -> StreamReader:
+        return _AnyChunkReader(self)

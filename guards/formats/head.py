@@ -1,0 +1,38 @@
+"""A request before its body."""
+
+import posixpath
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from urllib.parse import parse_qs, unquote
+
+from guards.formats.body import media_type
+
+
+@dataclass(frozen=True)
+class Head:
+    method: str
+    host: str
+    target: str
+    headers: Mapping[str, str]  # must ignore case
+    user: str | None = None  # who authenticated to the proxy
+    origin: str = ""  # scheme, host and port
+
+    @cached_property
+    def path(self) -> str:
+        """As the most lenient server reads it, so that no spelling of a path avoids the guard."""
+        path = unquote(re.split("[?#]", self.target, maxsplit=1)[0]).lower().replace("\\", "/")
+        return posixpath.normpath("/" + re.sub(";[^/]*", "", path).lstrip("/"))
+
+    @cached_property
+    def query(self) -> dict[str, str]:
+        return {name.lower(): values[-1] for name, values in parse_qs(self.target.partition("?")[2]).items()}
+
+    @property
+    def media_type(self) -> str:
+        return media_type(self.headers.get("content-type", ""))
+
+    @property
+    def opens_websocket(self) -> bool:
+        return "websocket" in self.headers.get("upgrade", "").lower()

@@ -1,0 +1,99 @@
+"""The Model Context Protocol over HTTP: the arguments and results of `tools/call`."""
+
+from typing import Any
+
+from guards.formats.base import Claim, Format, Json, Outgoing, Reading, Refusal, Reply, StreamReader, member, objects
+from guards.formats.framing import Event
+from guards.formats.head import Head
+from guards.formats.slots import Kind, Path, Slot
+
+
+def _error(request_id: Any, code: int, message: str) -> Json:
+    return {"jsonrpc": "2.0", "id": request_id, "error": {"code": code, "message": message}}
+
+
+class _Reader(StreamReader):
+    format: "Mcp"
+
+    def __init__(self, format: Format) -> None:
+        super().__init__(format)
+        self._unanswered = [call.get("id") for call in self.format.calls]
+
+    def read(self, event: Event) -> Reading:
+        reading = super().read(event)
+        reading.ends = [()]  # each message is complete, and may be the last for a long time
+        if reading.pieces and member(event.data, "id") not in self._unanswered:
+            self._unanswered.append(member(event.data, "id"))
+        return reading
+
+    def sent(self, event: Event) -> None:
+        if member(event.data, "method") is None and member(event.data, "id") in self._unanswered:
+            self._unanswered.remove(member(event.data, "id"))
+
+    def fail(self, status: int, message: str) -> list[Outgoing]:
+        return [Outgoing(_error(each, status, message), "message") for each in self._unanswered or [None]]
+
+    def deny(self, refusal: Refusal) -> list[Outgoing]:
+        return self.fail(403, refusal.message)
+
+
+class Mcp(Format):
+    name = "mcp"
+    spoken = frozenset({"result"})
+    masked_by_default = False  # a tool needs the real values
+    takes_lists = True
+    known_by_body = True
+
+    def __init__(self, head: Head, request: Json) -> None:
+        super().__init__(head, request)
+        self.calls = [m for m in objects(request.get("batch", [request])) if m.get("method") == "tools/call"]
+        self.has_answer_text = bool(self.calls) or head.method == "GET"
+
+    @classmethod
+    def claim(cls, head: Head) -> Claim:
+        accepted = head.headers.get("accept", "")
+        by_header = "mcp-protocol-version" in head.headers or "mcp-session-id" in head.headers
+        by_accept = head.method == "POST" and "text/event-stream" in accepted and "json" in accepted
+        if by_header and head.method == "POST":
+            return Claim.LIKELY
+        return Claim.POSSIBLE.when(
+            by_header or by_accept or head.path.endswith(("/mcp", "/sse", "/messages", "/message"))
+        )
+
+    @classmethod
+    def fits(cls, request: Json) -> bool:
+        return any("jsonrpc" in message for message in objects(request.get("batch", [request])))
+
+    @classmethod
+    def has_get(cls, head: Head) -> bool:
+        """The older transport, and a resumed stream, bring results this way."""
+        is_mcp = head.path.endswith(("/mcp", "/sse")) or "mcp-session-id" in head.headers
+        return is_mcp and head.method == "GET" and "text/event-stream" in head.headers.get("accept", "")
+
+    def request_slots(self) -> list[Slot]:
+        given = [call["params"] for call in self.calls if member(call, "params", "arguments")]
+        return [Slot(parameters, "arguments", Kind.DATA, ("params", "arguments"), role="user") for parameters in given]
+
+    def answer_slots(self, answer: Any) -> list[Slot]:
+        if isinstance(answer, dict) and not self.calls and not member(answer, "result", "content"):
+            return super().answer_slots(answer) if member(answer, "result", "structuredContent") else []
+        return super().answer_slots(answer)
+
+    def classify_answer(self, owner: Json, key: str, path: Path) -> Kind:
+        if "jsonrpc" in owner and len(path) <= 1 and key not in ("result", "error"):
+            return Kind.OPAQUE
+        if key == "blob" or (key == "data" and owner.get("type") in ("image", "audio")):
+            return Kind.MEDIA
+        return Kind.DATA if key == "structuredContent" else Kind.NAME if key in ("type", "mimeType") else Kind.TEXT
+
+    def reader(self) -> StreamReader:
+        return _Reader(self)
+
+    def error(self, status: int, message: str) -> Any:
+        errors = [_error(call.get("id"), status, message) for call in self.calls or [self.request]]
+        return errors if "batch" in self.request else errors[0]
+
+    def refusal(self, refusal: Refusal) -> Reply:
+        # The older transport's clients read answers from another stream, and see only this one's status.
+        is_older = not self.head.query.keys().isdisjoint(("sessionid", "session_id"))
+        return Reply.json(403 if is_older else refusal.status, self.error(403, refusal.message))

@@ -1,0 +1,37 @@
+"""OpenAI's image generation, edits and variations."""
+
+from guards.formats.base import Claim, Format, Json, Refusal, Reply
+from guards.formats.head import Head
+from guards.formats.messages import as_users, classify_common
+from guards.formats.openai_chat import openai_error
+from guards.formats.slots import Kind, Path, Slot, find_slots
+
+
+def image_refusal(format: Format, refusal: Refusal) -> Reply:
+    """Always a 403, as with Higress, and a service's own details are the whole body."""
+    if refusal.bare or refusal.message.startswith('{"blockedDetails"'):
+        return refusal.bare_reply(403)
+    return Reply.json(403, format.error(403, refusal.message))
+
+
+class OpenAIImages(Format):
+    name = "openai-images"
+    spoken = frozenset({"data", "b64_json"})
+
+    @classmethod
+    def claim(cls, head: Head) -> Claim:
+        return Claim.CERTAIN.when(head.path.endswith(("/images/generations", "/images/edits", "/images/variations")))
+
+    def request_slots(self) -> list[Slot]:
+        return as_users(find_slots(self.request, self.classify_answer))
+
+    def classify_answer(self, owner: Json, key: str, path: Path) -> Kind:
+        if key in ("size", "quality", "background", "style", "output_format", "response_format", "stream"):
+            return Kind.NAME
+        return Kind.MEDIA if key in ("b64_json", "url", "image", "mask") else classify_common(owner, key, path)
+
+    def error(self, status: int, message: str) -> Json:
+        return openai_error(status, message)
+
+    def refusal(self, refusal: Refusal) -> Reply:
+        return image_refusal(self, refusal)

@@ -1,0 +1,239 @@
+"""OpenAI's Responses API with its conversations, over HTTP and WebSocket, and the Realtime API."""
+
+import hashlib
+import re
+import secrets
+import time
+from typing import Any
+
+from guards.formats.base import Claim, Format, Json, Outgoing, Past, Span, StreamReader, member, objects
+from guards.formats.head import Head
+from guards.formats.messages import as_users, classify_common, in_turns
+from guards.formats.openai_chat import openai_error
+from guards.formats.responses_stream import (
+    LAST_EVENTS,
+    OWN_MESSAGE,
+    RealtimeReader,
+    ResponsesReader,
+    annotation_spans,
+    message_item,
+)
+from guards.formats.slots import Kind, Path, Slot, find_slots
+
+_NAMES = frozenset(
+    {
+        *("call_id", "item_id", "response_id", "previous_response_id", "previous_item_id", "event_id"),
+        *("conversation", "conversation_id", "container_id", "approval_request_id", "vector_store_ids"),
+        *("status", "phase", "namespace", "server_label", "include", "first_id", "last_id"),
+    }
+)
+_CONNECTIONS = frozenset({"server_url", "authorization", "headers", "client_secret"})
+_STORED = re.compile(r"/(?:v1|openai)/(?:responses|conversations)/([^/]+)(?:/input_items|/cancel|/items(?:/[^/]+)?)?$")
+# A refusal's id. The provider has never heard of it, so it holds the id of the response before.
+_OWN_RESPONSE = re.compile(r"resp_mitmguard[0-9a-f]{12}_(.*)")
+_NOT_KEPT = "..."
+_NO_USAGE = {
+    "input_tokens": 0,
+    "input_tokens_details": {"cached_tokens": 0},
+    "output_tokens": 0,
+    "output_tokens_details": {"reasoning_tokens": 0},
+    "total_tokens": 0,
+}
+
+
+def _classify(owner: Json, key: str, path: Path) -> Kind:
+    block = str(owner.get("type"))
+    if key in _NAMES or (key == "name" and "role" not in owner):
+        return Kind.NAME
+    if key in _CONNECTIONS and (block == "mcp" or key == "client_secret"):
+        return Kind.OPAQUE
+    if (key == "audio" and isinstance(owner[key], str)) or (key == "delta" and block.endswith("audio.delta")):
+        return Kind.OPAQUE
+    if key == "partial_image_b64" or (key, block) == ("result", "image_generation_call"):
+        return Kind.MEDIA
+    if key == "delta" and "arguments" in block:
+        return Kind.JSON
+    if key == "env":
+        return Kind.DATA
+    return Kind.TEXT if key == "input" else classify_common(owner, key, path)
+
+
+def _compactions(items: Any) -> list[str]:
+    """A compaction stands for turns whose text is no longer in the request."""
+    sealed = [item.get("encrypted_content") for item in objects(items) if "compaction" in str(item.get("type"))]
+    return [hashlib.sha256(each.encode("utf-8", "replace")).hexdigest() for each in sealed if isinstance(each, str)]
+
+
+def _ids(*values: Any) -> list[str]:
+    """In lower case, as paths are. A conversation is named by its id, or by an object that has it."""
+    return [name.lower() for value in values if isinstance(name := member(value, "id") or value, str)]
+
+
+class Responses(Format):
+    name = "openai-responses"
+    spoken = frozenset({"output", "item", "part", "delta"})
+    started = ""
+    """The id of the streamed response, once the client has seen it."""
+
+    @classmethod
+    def claim(cls, head: Head) -> Claim:
+        if head.path.endswith(("/v1/responses", "/openai/responses", "/codex/responses")):
+            return Claim.CERTAIN
+        return Claim.POSSIBLE.when(head.path.endswith("/responses"))
+
+    @classmethod
+    def fits(cls, request: Json) -> bool:
+        return "input" in request or "previous_response_id" in request or {"model", "instructions"} <= request.keys()
+
+    @classmethod
+    def has_get(cls, head: Head) -> bool:
+        return head.opens_websocket
+
+    def request_slots(self) -> list[Slot]:
+        return in_turns(
+            self.request, find_slots(self.request, _classify), "items" if "items" in self.request else "input"
+        )
+
+    def classify_answer(self, owner: Json, key: str, path: Path) -> Kind:
+        if key in ("text", "delta") and "output_text" in str(owner.get("type")):
+            in_json = member(self.request, "text", "format", "type") in ("json_object", "json_schema")
+            return Kind.JSON if in_json else Kind.TEXT
+        return _classify(owner, key, path)
+
+    def is_spoken(self, path: Path) -> bool:
+        return path in (("text",), ("arguments",), ("input",), ("transcript",)) or super().is_spoken(path)
+
+    def spans(self, answer: Any) -> list[Span]:
+        return annotation_spans(answer)
+
+    def reader(self) -> StreamReader:
+        return ResponsesReader(self)
+
+    def response(self, output: list[Json]) -> Json:
+        previous = self.request.get("previous_response_id")
+        return {
+            "id": f"resp_mitmguard{secrets.token_hex(6)}_{previous or ''}",
+            "object": "response",
+            "created_at": int(time.time()),
+            "status": "completed",
+            "model": self.model,
+            "previous_response_id": previous,
+            "output": output,
+            "parallel_tool_calls": True,
+            "tool_choice": "auto",
+            "tools": [],
+            "usage": _NO_USAGE,
+        }
+
+    def answer(self, text: str) -> Json | None:
+        return self.response([message_item(text)])
+
+    def error(self, status: int, message: str) -> Json:
+        return openai_error(status, message)
+
+    def mend(self, past: Past) -> bool:
+        previous = str(self.request.get("previous_response_id"))
+        own = _OWN_RESPONSE.fullmatch(previous)
+        instead = own[1] if own else past.instead_of(previous)
+        if mended := instead is not None:
+            self.request["previous_response_id"] = instead or None
+        items = self.request.get("input")
+        for at in reversed(range(len(items))) if isinstance(items, list) else ():
+            if str(member(self.request["input"][at], "id")).startswith(OWN_MESSAGE):
+                self._disown(at)
+                mended = True
+        return mended
+
+    def abandoned(self) -> tuple[str, str] | None:
+        """The provider may not keep a response that was cancelled."""
+        return (self.started, str(self.request.get("previous_response_id") or "")) if self.started else None
+
+    def _disown(self, at: int) -> None:
+        """The provider would look our id up, and wants reasoning to be followed by its own next item."""
+        items = self.request["input"]
+        items[at] = {"role": "assistant", "content": items[at].get("content") or _NOT_KEPT}
+        while at and member(items[at - 1], "type") == "reasoning":
+            at -= 1
+            items[at] = {"role": "assistant", "content": _NOT_KEPT}
+
+    def recalls(self) -> list[str]:
+        items, stored = self.request.get("input"), _STORED.search(self.head.path)
+        references = [item for item in objects(items) if item.get("type") == "item_reference"]
+        earlier = self.request.get("previous_response_id"), self.request.get("conversation"), stored and stored[1]
+        return _ids(*earlier, *references) + _compactions(items)
+
+    def handles(self, answer: Any) -> list[str]:
+        if answer is None:
+            stored = _STORED.search(self.head.path)
+            return _ids(self.request.get("conversation"), stored and stored[1])
+        response = member(answer, "response") or answer
+        items = [*objects(member(response, "output")), *objects([member(answer, "item")])]
+        return _ids(member(response, "id"), *items[-1:]) + _compactions(items)
+
+    def session_change(self, event: Any) -> tuple[str, bool] | None:
+        """Over a WebSocket: the id of the response that an event begins (True) or ends (False)."""
+        kind = member(event, "type")
+        if kind == "response.created" or kind in LAST_EVENTS:
+            return str(member(event, "response", "id")), kind == "response.created"
+        return None
+
+    def is_late_error(self, event: Any) -> bool:
+        """Over a WebSocket: whether an event ends the running response without naming it."""
+        return bool(member(event, "type") == "error")
+
+    def cancellation(self, response_id: str) -> Outgoing | None:
+        """Over a WebSocket: what stops a response, if anything does."""
+        return None
+
+
+class ResponsesStored(Responses):
+    """Compaction, conversations and their items, and fetching a stored response. A refusal is an error."""
+
+    name = "openai-stored"
+
+    @classmethod
+    def claim(cls, head: Head) -> Claim:
+        if head.path.endswith(("/responses/compact", "/responses/input_tokens")):
+            return Claim.CERTAIN
+        return Claim.POSSIBLE.when(head.path.endswith("/v1/conversations") or _STORED.search(head.path))
+
+    @classmethod
+    def fits(cls, request: Json) -> bool:
+        return request.keys() <= {"items", "metadata"}
+
+    @classmethod
+    def has_get(cls, head: Head) -> bool:
+        stored = _STORED.search(head.path)
+        return bool(stored and stored[1].startswith(("resp_", "conv_")))
+
+    def answer(self, text: str) -> None:
+        return None
+
+
+class Realtime(Responses):
+    name = "openai-realtime"
+
+    @classmethod
+    def claim(cls, head: Head) -> Claim:
+        if head.path.endswith(("/realtime/client_secrets", "/realtime/sessions")):
+            return Claim.CERTAIN
+        return Claim.CERTAIN.when(head.opens_websocket and head.path.endswith(("/v1/realtime", "/openai/realtime")))
+
+    def request_slots(self) -> list[Slot]:
+        slots = find_slots(self.request, _classify)
+        return in_turns(self.request, slots, "item") if "item" in self.request else as_users(slots)
+
+    def reader(self) -> StreamReader:
+        return RealtimeReader(self)
+
+    def answer(self, text: str) -> None:
+        return None
+
+    def handles(self, answer: Any) -> list[str]:
+        return []
+
+    def is_late_error(self, event: Any) -> bool:
+        return False
+
+    def cancellation(self, response_id: str) -> Outgoing:
+        return Outgoing({"type": "response.cancel", "response_id": response_id})

@@ -1,0 +1,55 @@
+"""Calls to a service over HTTP."""
+
+import logging
+import re
+import ssl
+from functools import cache
+from typing import Any
+
+from guards.errors import Transient
+
+# mitmproxy shows every logger's lines, and these would log requests.
+for _name in ("httpx", "httpcore", "botocore", "boto3", "urllib3"):
+    logging.getLogger(_name).setLevel(logging.WARNING)
+
+
+def token(value: object) -> str:
+    """A service's code, label or id, cut down to what is safe in a log line."""
+    return re.sub(r"[^\w .*/:-]", "?", str(value or ""))[:80]
+
+
+@cache
+def trust() -> ssl.SSLContext:
+    """The public roots, and those of the system or of SSL_CERT_FILE."""
+    import certifi
+
+    context = ssl.create_default_context()
+    context.load_verify_locations(certifi.where())
+    return context
+
+
+class HttpService:
+    def __init__(self, ssl_verify: bool, idle_connections: int = 30, idle_seconds: float = 60) -> None:
+        import httpx  # here, so that a config with no service starts sooner
+
+        self._client = httpx.AsyncClient(
+            verify=ssl_verify and trust(),
+            trust_env=False,  # HTTP(S)_PROXY may well point at this proxy
+            timeout=None,  # the caller's time limit covers all tries together
+            limits=httpx.Limits(max_keepalive_connections=idle_connections, keepalive_expiry=idle_seconds),
+        )
+
+    async def post(self, url: str, **options: Any) -> tuple[int, Any]:
+        """The status, and the body if it is JSON."""
+        import httpx
+
+        try:
+            response = await self._client.post(url, **options)
+        except httpx.HTTPError as error:
+            untrusted = "CERTIFICATE_VERIFY_FAILED" in str(error)
+            fix = "trust its CA through SSL_CERT_FILE" if untrusted else "check `endpoint` and the network"
+            raise Transient(f"it cannot be reached ({type(error).__name__}); {fix}") from None
+        try:
+            return response.status_code, response.json()
+        except ValueError:
+            return response.status_code, None

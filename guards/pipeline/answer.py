@@ -1,0 +1,76 @@
+"""A whole answer through the guards in order: deny words, moderate, restore."""
+
+import asyncio
+from typing import Any
+
+from guards.errors import Unreadable
+from guards.formats import document
+from guards.formats.attachments import Attachment
+from guards.formats.body import Body
+from guards.formats.slots import Kind, Slot
+from guards.moderation.service import Service
+from guards.pipeline import keeping
+from guards.pipeline.channel import Channel, Track
+from guards.pipeline.guarding import Denied, Guarding
+from guards.pipeline.moderating import answer_slots_for, judge_answer, judge_attachments
+from guards.pipeline.writing import move_spans, write_text
+
+
+async def guard_answer(guarding: Guarding, data: bytes, content_type: str, is_error: bool) -> bytes:
+    """Raises Denied. An error's text is the provider's, not the model's, so it is not moderated."""
+    body = Body.salvage(data, content_type)
+    try:
+        root = document.parse(body.text)
+    except Unreadable:
+        root = None
+    if isinstance(root, dict | list):
+        slots = guarding.format.answer_slots(root)
+    else:
+        kind = Kind.JSON if body.text.lstrip().startswith(("{", "[", '"')) else Kind.TEXT
+        root, slots = None, [Slot([body.text], 0, kind, role="assistant")]
+
+    texts = [slot for slot in slots if slot.kind is not Kind.MEDIA]
+    channels = {id(slot): guarding.channel(slot.kind) for slot in texts}
+    work = []
+    for service in [] if is_error else guarding.policy.checking("response"):
+        chosen = answer_slots_for(guarding, service, root, slots)
+        tracks = [Track(channels[id(slot)]) for slot in chosen if slot.kind is not Kind.MEDIA]
+        work.append((service, tracks, [Attachment(root, slot) for slot in chosen if slot.kind is Kind.MEDIA]))
+    for slot in texts:
+        channels[id(slot)].feed(slot.get(), final=True)
+        if source := channels[id(slot)].denied:
+            raise guarding.word_denial(source)
+    if work:
+        await _all([_moderate(guarding, *each) for each in work])
+    await keeping.keep(guarding, guarding.format.handles(root))
+
+    if not _restore(guarding, root, texts, channels):
+        return data
+    return body.encode(texts[0].get() if root is None else document.rewrite(body.text, root))
+
+
+async def _moderate(guarding: Guarding, service: Service, tracks: list[Track], media: list[Attachment]) -> None:
+    judged = await judge_answer(guarding, service, [track.unchecked for track in tracks])
+    await judge_attachments(guarding, service, media)
+    for track, edits in zip(tracks, judged.edits, strict=True):
+        track.channel.edit(edits)
+
+
+async def _all(checks: list[Any]) -> None:
+    """Side by side. One service's denial goes before another's failure."""
+    errors = [error for error in await asyncio.gather(*checks, return_exceptions=True) if error]
+    if errors:
+        raise next((error for error in errors if isinstance(error, Denied)), errors[0])
+
+
+def _restore(guarding: Guarding, root: Any, slots: list[Slot], channels: dict[int, Channel]) -> bool:
+    changed = False
+    for slot in slots:
+        channel = channels[id(slot)]
+        text = channel.take(channel.length)
+        if text != channel.source:
+            write_text(root, slot, text)
+            changed = True
+    if changed:
+        move_spans(guarding.format.spans(root), {slot.path: channels[id(slot)] for slot in slots}.get)
+    return changed

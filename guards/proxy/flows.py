@@ -1,0 +1,75 @@
+"""Reads a mitmproxy flow for the pipeline, and writes the pipeline's outcomes into it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from urllib.parse import urlsplit
+
+from mitmproxy import http
+from mitmproxy.net.http import url
+
+from guards.formats.anthropic import anthropic_error
+from guards.formats.base import Reply
+from guards.formats.head import Head
+from guards.pipeline.forwarding import Forwarding
+from guards.pipeline.guarding import log_fault
+
+_ABOUT_THE_BYTES = ("content-encoding", "content-md5", "content-digest", "repr-digest", "digest")
+
+
+def head_of(flow: http.HTTPFlow) -> Head:
+    request, login = flow.request, flow.metadata.get("proxyauth")
+    origin = f"{request.scheme}://{url.hostport(request.scheme, request.host, request.port)}"
+    headers = http.Headers(request.headers.fields)  # as the client sent them, whatever is changed later
+    return Head(request.method, request.host, request.path, headers, login and login[0], origin)
+
+
+def put(flow: http.HTTPFlow, message: http.Message | None, outcome: bytes | Reply | None) -> None:
+    if isinstance(outcome, Reply):
+        flow.response = http.Response.make(outcome.status, outcome.body, {"content-type": outcome.content_type})
+    elif outcome is not None:
+        assert message
+        _drop_headers(message)
+        message.content = outcome
+
+
+def refuse(flow: http.HTTPFlow, status: int, message: str) -> None:
+    """Where no format can be asked. Both OpenAI's and Anthropic's clients read this shape."""
+    put(flow, None, Reply.json(status, anthropic_error(status, message)))
+
+
+@contextmanager
+def refusing(flow: http.HTTPFlow) -> Iterator[None]:
+    """The last catch. mitmproxy forwards a flow whose hook has raised."""
+    try:
+        yield
+    except Exception as error:
+        log_fault(error)
+        refuse(flow, 500, "mitmguard could not guard this flow: internal fault")
+
+
+def prepare_stream(flow: http.HTTPFlow, response: http.Response) -> None:
+    """A guarded stream goes on decompressed, and its length is not known."""
+    _drop_headers(response)
+    if response.headers.pop("content-length", None) and response.is_http11 and flow.request.is_http11:
+        response.headers["transfer-encoding"] = "chunked"
+
+
+def forward(request: http.Request, forwarding: Forwarding) -> None:
+    request.url = forwarding.url_with_query
+    request.host_header = urlsplit(forwarding.url).netloc
+    for name in forwarding.dropped:
+        request.headers.pop(name, None)
+    request.headers.update(forwarding.headers)
+
+
+def hide_credentials(request: http.Request, forwarding: Forwarding) -> None:
+    """Once they are sent, the proxy's own credentials leave the flow, which is printed, shown and saved."""
+    for name in forwarding.headers:
+        request.headers.pop(name, None)
+    if forwarding.query:
+        request.url = forwarding.url
+
+
+def _drop_headers(message: http.Message) -> None:
+    for name in _ABOUT_THE_BYTES:
+        message.headers.pop(name, None)

@@ -1,0 +1,45 @@
+"""Hands each finished exchange's report to the metrics and the traces."""
+
+import os
+from typing import TYPE_CHECKING
+
+from guards.config.files import ConfigError
+from guards.telemetry import metrics
+from guards.telemetry.report import Report
+from guards.telemetry.server import MetricsServer
+
+if TYPE_CHECKING:
+    from guards.telemetry.traces import Traces
+
+
+class Reporting:
+    def __init__(self) -> None:
+        self._server: MetricsServer | None = None
+        self._address: tuple[str, int] | None = None
+        self._traces: Traces | None = None
+        if os.environ.get("OTEL_EXPORTER_OTLP_ENDPOINT") or os.environ.get("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT"):
+            from guards.telemetry import traces
+
+            self._traces = traces.Traces()
+
+    def serve(self, host: str, port: int) -> None:
+        """Port 0 serves nothing."""
+        if (host, port) == self._address:
+            return
+        if self._server:
+            self._server.stop()
+        self._server, self._address = None, (host, port)
+        try:
+            self._server = MetricsServer(host, port) if port else None
+        except (OSError, OverflowError) as error:
+            raise ConfigError(f"cannot serve metrics on {host}:{port}: {error}. Choose another port.") from None
+
+    def record(self, report: Report) -> None:
+        metrics.count(report)
+        if self._traces:
+            self._traces.record(report)
+
+    def stop(self) -> None:
+        self.serve("", 0)
+        if self._traces:
+            self._traces.stop()

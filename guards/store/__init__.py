@@ -1,0 +1,1 @@
+"""State that outlives a request: cached verdicts, kept vaults and the services' quotas."""

@@ -1,0 +1,1 @@
+"""Metrics, traces and the audit file. All are fed from a `Report`, which holds no user's value."""
