@@ -5,7 +5,7 @@ PORT ?= 8080
 BIN = $(VENV)/bin
 GUARD = -s addons/guard.py --listen-host 127.0.0.1 -p $(PORT) $(if $(CONFIG),--set "guard_config=$(CONFIG)")
 
-.PHONY: run web test lint
+.PHONY: run web test lint bench-detection
 
 run: $(VENV)/.run
 	$(BIN)/mitmdump $(GUARD) $(ARGS)
@@ -20,6 +20,15 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# LABELLED is a file of labelled sentences; see docs/benchmarks.md.
+bench-detection: $(VENV)/.run .venv-presidio/.ready
+	$(BIN)/python -m benchmarks.detection $(LABELLED) --presidio .venv-presidio/bin/python $(ARGS)
+
+.venv-presidio/.ready:
+	sh scripts/make-venv "$(PYTHON)" .venv-presidio
+	.venv-presidio/bin/pip install --quiet presidio-analyzer
+	@touch $@
 
 $(BIN)/pip:
 	@python="$(PYTHON)"; test -n "$$python" && sh scripts/make-venv "$$python" "$(VENV)"

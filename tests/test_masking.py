@@ -33,6 +33,7 @@ def documented():
 @pytest.mark.parametrize("rule", SHIPPED_RULES, ids=lambda rule: rule.name)
 def test_each_shipped_rule_masks_its_examples_under_its_own_name(default_guard, rule):
     assert rule.examples and rule.counterexamples
+    rule.run_examples()
     for example in map(examples.fill, rule.examples):
         masked = default_guard.masked(re.sub("[«»]", "", example))
         assert re.sub(rf"{rule.name.upper()}_[0-9a-f]{{8}}", "«»", masked) == re.sub("(?s)«.*?»", "«»", example)

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 from guards.detect.folding import fold
 from guards.detect.prefilter import Prefilter
+from guards.detect.rules import Rule
+from guards.detect.scanner import Scanner
 from guards.detect.words import WordList, WordWatch
 from guards.formats import document
 from tests.support.harness import Harness
@@ -182,7 +184,16 @@ patterns = st.recursive(
             st.sampled_from(
                 [
                     *("(?:{})+", "(?:{})?", "(?:{}){{2,7}}", "(?:{}){{,2}}", "(?i:{})", "(?s:{})", "(?>{})"),
-                    *("(?={0}){0}", "(?<!a){}", r"\b{}$", "(?P<g>{})(?P=g)", r"({})\1", "(?:{}){{e<=1}}"),
+                    *(
+                        "(?={0}){0}",
+                        "(?<!a){}",
+                        r"\b{}$",
+                        "^{}",
+                        "(?m:^{}$)",
+                        "(?P<g>{})(?P=g)",
+                        r"({})\1",
+                        "(?:{}){{e<=1}}",
+                    ),
                 ]
             ),
             inner,
@@ -200,6 +211,18 @@ def test_the_prefilter_never_hides_a_match(pattern, samples):
         assume(False)
     prefilter = Prefilter([pattern])
     assert [text for text in samples if compiled.search(text) and not prefilter.candidates(text)] == []
+
+
+@given(patterns, st.lists(mixed([*"aKs你1_. \n\n"], 30), min_size=5))
+def test_scanning_by_stretches_finds_what_one_search_would(pattern, samples):
+    try:
+        rule = Rule("r", regex.compile(pattern).pattern)
+    except regex.error:
+        assume(False)
+    with mock.patch("guards.detect.scanner.STRETCH", 2):
+        scanner = Scanner([rule])
+        for text in samples:
+            assert [f[:2] for f in scanner.scan(text)] == [m.span() for m in rule.pattern.finditer(text) if m[0]]
 
 
 values = st.recursive(

@@ -5,10 +5,10 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from guards.config.schema import JsonValues
-from guards.config.section import HeaderValue, Section, Status, Url
+from guards.config.section import HeaderValue, Score, Section, Status, Url
 from guards.moderation.aliyun_verdict import Bar
 from guards.moderation.base import Role
-from guards.moderation.comprehend import Category, Score
+from guards.moderation.comprehend import Category
 
 _PROVIDERS = {
     "openai": ("https://api.openai.com", "/v1/chat/completions"),

@@ -1,6 +1,7 @@
 """Reads the text files that users write, and says where a mistake in one is."""
 
 import codecs
+import re
 from pathlib import Path
 
 _MARKS = (
@@ -42,3 +43,13 @@ def read_words(path: Path) -> tuple[list[str], list[str]]:
         elif line and line != "#" and not line.startswith("# "):
             words.append(line)
     return words, exceptions
+
+
+def read_values(path: Path) -> list[str]:
+    """One a line. In a file named like `.env`, the values that are assigned."""
+    lines = [line.strip() for line in read_text(path).splitlines()]
+    if ".env" in path.name:
+        assigned = [re.fullmatch(r"""[^#=]+=\s*(?:(["'])(.*)\1.*|(.*?)(?:\s+#.*)?)""", line) for line in lines]
+        # Such a file has ports and switches too, which would be masked wherever they stand.
+        return [value for match in assigned if match and len(value := match[2] or match[3] or "") >= 8]
+    return [line for line in lines if line]

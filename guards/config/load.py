@@ -1,15 +1,20 @@
 """Loads a config of any dialect, with the packs and word lists that it names."""
 
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import regex
 from pydantic import ValidationError
 
-from guards.config.files import ConfigError, read_words
+from guards.config.files import ConfigError, read_values, read_words
 from guards.config.gateways import translate
 from guards.config.rule import Pack, RuleConfig
-from guards.config.schema import Config, Mask
+from guards.config.schema import Config, Mask, Settings
 from guards.config.source import Location, Source, did_you_mean
+from guards.detect.names import KINDS
+
+OWN_VALUE = "own_value"
 
 
 @dataclass
@@ -19,10 +24,16 @@ class Loaded:
     packs: dict[str, Pack] = field(default_factory=dict)
     word_lists: dict[str, tuple[list[str], list[str]]] = field(default_factory=dict)
     """Words and exceptions, by path."""
+    values: dict[str, list[str]] = field(default_factory=dict, repr=False)
+    """By path."""
 
     def rules(self, mask: Mask) -> list[RuleConfig]:
         """The config's own rules come first, so they win a tie with a pack's."""
-        rules = [*mask.rules, *(rule for pack in mask.packs for rule in self.packs[pack].rules)]
+        values = {os.environ[name].strip() for name in mask.values.env}
+        values.update(value for path in mask.values.files for value in self.values[path])
+        alternatives = "|".join(map(regex.escape, sorted(values, key=lambda value: (-len(value), value))))
+        own = [RuleConfig.model_construct(name=OWN_VALUE, regex=alternatives)] if alternatives else []
+        rules = [*own, *mask.rules, *(rule for pack in mask.packs for rule in self.packs[pack].rules)]
         return [rule for rule in rules if rule.name not in mask.skip]
 
 
@@ -33,13 +44,15 @@ def load(path: Path) -> Loaded:
     config = loaded.config
     for settings in (config, *(route.over(config) for route in config.routes)):
         for pack in sorted(set(settings.mask.packs) - loaded.packs.keys()):
-            loaded.packs[pack] = Source(Path(pack)).validate(Pack)
+            parts = [Source(file).validate(Pack) for file in sorted(Path(pack).glob("*.yaml")) or [Path(pack)]]
+            loaded.packs[pack] = Pack.model_construct(rules=[rule for part in parts for rule in part.rules])
+        loaded.values |= {name: read_values(Path(name)) for name in settings.mask.values.files}
         for name in sorted(set(settings.deny.lists) - loaded.word_lists.keys()):
             files = [read_words(file) for file in sorted(Path(name).glob("*.txt")) or [Path(name)]]
             loaded.word_lists[name] = ([w for f in files for w in f[0]], [e for f in files for e in f[1]])
     for settings in (config, *config.routes):
         loaded.warnings += [f"{path}: {text}" for each in settings.moderation for text in each.warnings()]
-    _check_skips(source, loaded)
+    _check_names(source, loaded)
     return loaded
 
 
@@ -54,13 +67,14 @@ def _config(source: Source) -> Config:
         raise ConfigError(f"{source.path}: {first['loc'][-1]}: {first['msg']}") from None
 
 
-def _check_skips(source: Source, loaded: Loaded) -> None:
+def _check_names(source: Source, loaded: Loaded) -> None:
+    """A misspelt name would skip nothing, or deny nothing."""
     config = loaded.config
-    masks: dict[Location, Mask] = {("mask",): config.mask}
-    masks |= {("routes", index, "mask"): route.mask for index, route in enumerate(config.routes)}
-    holders: list[Mask | Pack] = [*masks.values(), *loaded.packs.values()]
-    names = [rule.name for holder in holders for rule in holder.rules]
-    for location, mask in masks.items():
-        for index, name in enumerate(mask.skip):
-            if name not in names:
-                raise source.error((*location, "skip", index), f"no rule has this name. {did_you_mean(name, names)}")
+    written: dict[Location, Settings] = {(): config} | {("routes", at): r for at, r in enumerate(config.routes)}
+    holders: list[Mask | Pack] = [*(settings.mask for settings in written.values()), *loaded.packs.values()]
+    known = [OWN_VALUE, *KINDS.values(), *(rule.name for holder in holders for rule in holder.rules)]
+    for location, settings in written.items():
+        for keys, names in ((("mask", "skip"), settings.mask.skip), (("deny", "rules"), settings.deny.rules)):
+            for index, name in enumerate(names):
+                if name not in known:
+                    raise source.error((*location, *keys, index), f"no rule has this name. {did_you_mean(name, known)}")

@@ -10,17 +10,23 @@ from pydantic import AfterValidator, ValidationInfo, field_validator, model_vali
 from guards.config.secrets import variable
 from guards.config.section import Section
 from guards.config.source import did_you_mean
-from guards.detect import examples
+from guards.detect import examples, grok
 from guards.detect.rules import Group, Rule, RuleType, compile_pattern
 from guards.detect.validators import VALIDATORS
 
 _REFERENCE = re.compile(r"\$(?:\$|\{(\w+)\}|([A-Za-z0-9_]+))")
 
 
-def _check_pattern(pattern: str) -> str:
+def _is_shipped(info: ValidationInfo) -> bool:
+    """The tests check the shipped rules, so start-up need not compile them."""
+    return bool(info.context and info.context.get("shipped"))
+
+
+def _check_pattern(pattern: str, info: ValidationInfo) -> str:
     if not pattern:
         raise ValueError("this is empty. Write the pattern, in single quotes")
-    compile_pattern(pattern)
+    if not _is_shipped(info):
+        compile_pattern(pattern)
     return pattern
 
 
@@ -64,6 +70,7 @@ class RuleConfig(Section):
     regex: Pattern
     group: str = "0"
     validator: str | None = None
+    context: Pattern | None = None
     type: RuleType = "placeholder"
     value: str | None = None
     restore: bool | None = None
@@ -82,7 +89,7 @@ class RuleConfig(Section):
     @field_validator("group")
     @classmethod
     def _check_group(cls, name: str, info: ValidationInfo) -> str:
-        if "regex" in info.data and _group(name, compile_pattern(info.data["regex"])) is None:
+        if "regex" in info.data and not _is_shipped(info) and _group(name, compile_pattern(info.data["regex"])) is None:
             raise ValueError(f"the regex has no such group. Mark the value with (?P<{name}>...)")
         return name
 
@@ -94,30 +101,35 @@ class RuleConfig(Section):
         return name
 
     @model_validator(mode="after")
-    def _check_whole(self) -> Self:
+    def _check_whole(self, info: ValidationInfo) -> Self:
         if self.type == "replace" and self.value is None:
             raise ValueError("`type: replace` needs a `value`")
         if self.type != "replace" and self.value is not None:
             raise ValueError("`value` has no effect here. Add `type: replace`")
+        if not _is_shipped(info):
+            self.run_examples()
+        return self
+
+    def run_examples(self) -> None:
+        """Raises ValueError."""
         for index, example in enumerate(self.examples):
             if not examples.finds(self.compiled, example):
                 raise ValueError(f"the rule does not find examples[{index}]. Correct one or the other")
         for index, example in enumerate(self.counterexamples):
             if examples.finds(self.compiled, example):
                 raise ValueError(f"the rule finds counterexamples[{index}]. Correct one or the other")
-        return self
 
     @cached_property
     def compiled(self) -> Rule:
-        pattern = compile_pattern(self.regex)
         return Rule(
             self.name,
-            pattern,
+            grok.expand(self.regex),
             self.type,
-            parse_replacement(self.value or "", pattern),
+            parse_replacement(self.value, compile_pattern(self.regex)) if self.value else (),
             self.type != "replace" if self.restore is None else self.restore,
-            _group(self.group, pattern) or 0,
+            int(self.group) if self.group.isdecimal() else self.group,
             VALIDATORS[self.validator] if self.validator else None,
+            self.context,
         )
 
 

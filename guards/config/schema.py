@@ -5,19 +5,21 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, SerializeAsAny, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, SerializeAsAny, ValidationInfo, model_validator
 
 from guards import shipped
 from guards.config.rule import RuleConfig
-from guards.config.section import HeaderValue, JsonPathText, Section, Status, Url, one_or_many
+from guards.config.secrets import variable
+from guards.config.section import HeaderValue, JsonPathText, Score, Section, Status, Url, one_or_many
 from guards.config.source import Bare, did_you_mean
+from guards.detect import names
 from guards.moderation import PROVIDERS
 from guards.moderation.aws import AwsCredentials
 from guards.moderation.base import ModeratorSettings
 
 
 def _shipped_packs() -> dict[str, Path]:
-    return {file.stem: file for file in sorted(shipped.RULES.glob("*.yaml"))}
+    return {file.parent.name: file.parent for file in sorted(shipped.RULES.glob("*/*.yaml"))}
 
 
 def _shipped_lists() -> dict[str, Path]:
@@ -86,18 +88,53 @@ class Scope(Section):
     raw: bool = False
 
 
+def _file(name: str, info: ValidationInfo) -> str:
+    return _resolve(name if "." in name else f"./{name}", {}, info)
+
+
+def _variable(name: str) -> str:
+    variable(name)
+    return name
+
+
+def _model(name: str, info: ValidationInfo) -> str:
+    folder = (info.context or {}).get("folder", Path()) / Path(name).expanduser()
+    return str(folder.resolve()) if folder.is_dir() else name
+
+
+class Values(Section):
+    env: list[Annotated[str, AfterValidator(_variable)]] = []
+    files: list[Annotated[str, AfterValidator(_file)]] = []
+
+
+class Names(Section):
+    model: Annotated[str, AfterValidator(_model)] = "dslim/bert-base-NER"
+    kinds: list[Literal["person", "place", "organization"]] = ["person", "place"]
+    threshold: Score = 0.3
+
+    @model_validator(mode="after")
+    def _check_installed(self) -> Self:
+        if not names.is_installed():
+            raise ValueError(f"this needs the `names` extra. {names.INSTALL}")
+        return self
+
+
 class Mask(Section):
     packs: list[Annotated[str, AfterValidator(_pack)]] = Field(default=["secrets", "personal"], validate_default=True)
     skip: list[str] = []
     allow: list[str] = []
     rules: list[RuleConfig] = []
+    values: Values = Field(default_factory=Values)
+    names: Annotated[Names | None, BeforeValidator(lambda v: {"true": {}, "false": None}.get(str(v).lower(), v))] = None
     mcp: bool = False
+    hint: bool = False
 
 
 class Deny(Section):
     lists: list[Annotated[str, AfterValidator(_word_list)]] = Field(default=["abuse"], validate_default=True)
     words: list[str] = []
     exceptions: list[str] = []
+    rules: list[str] = []
     status: Status = 200
     message: str = Field(default="mitmguard blocked this message: it has content that the policy denies.", min_length=1)
     raw_message: str | None = None
@@ -111,6 +148,7 @@ class Settings(Section):
     mask: Mask = Field(default_factory=Mask)
     deny: Deny = Field(default_factory=Deny)
     moderation: list[Annotated[SerializeAsAny[ModeratorSettings], BeforeValidator(_moderator)]] = []
+    mode: Literal["enforce", "watch"] = "enforce"
     on_error: Literal["deny", "allow"] = "deny"
     binary: Literal["pass", "deny"] = "pass"
     unknown: Literal["log", "deny"] = "log"

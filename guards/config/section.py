@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BaseModel, ConfigDict
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from guards.formats.other import compile_path
 
@@ -47,4 +47,5 @@ def one_or_many(value: Any) -> Any:
 JsonPathText = Annotated[str, AfterValidator(_jsonpath)]
 Status = Annotated[int, AfterValidator(_status)]
 HeaderValue = Annotated[str, AfterValidator(_header_value)]
+Score = Annotated[float, Field(ge=0, le=1)]
 Url = Annotated[str, AfterValidator(_url)]

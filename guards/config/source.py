@@ -16,12 +16,14 @@ import yaml
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from guards import shipped
 from guards.config.files import ConfigError, read_text
 from guards.config.secrets import expand
 
 Location = tuple[str | int, ...]
 Model = TypeVar("Model", bound=BaseModel)
 
+_FAST_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # its errors say less
 _RULE_LISTS = frozenset({"rules", "replace_roles"})
 # In a rule's `value`, `${name}` is first of all a group of its pattern. Examples are plain text.
 _VERBATIM = frozenset({"value", "examples", "counterexamples"})
@@ -45,6 +47,7 @@ class Bare(str):
 class Source:
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._shipped = path.is_relative_to(shipped.RULES)
         self.warnings: list[str] = []
         self._lines: dict[Location, int] = {}
         root = self._compose(read_text(path))
@@ -61,7 +64,7 @@ class Source:
         With `lenient`, an unknown key that is no near miss gets a warning and is left out.
         """
         try:
-            return model.model_validate(self.data, context={"folder": self.path.parent})
+            return model.model_validate(self.data, context={"folder": self.path.parent, "shipped": self._shipped})
         except ValidationError as error:
             errors = error.errors()
         foreign = [e["loc"] for e in errors if lenient and _is_foreign(model, e)]
@@ -79,7 +82,7 @@ class Source:
         except ValueError:
             pass
         try:
-            node: yaml.Node | None = yaml.compose(text, yaml.BaseLoader)
+            node: yaml.Node | None = yaml.compose(text, _FAST_LOADER if self._shipped else yaml.BaseLoader)
         except yaml.MarkedYAMLError as error:
             line = error.problem_mark.line + 1 if error.problem_mark else 1
             raise ConfigError(f"{self.path}:{line}: not valid YAML: {error.problem}. {_yaml_fix(error)}") from None

@@ -4,7 +4,9 @@ A found value is masked wherever it stands, so taking `value` in `password = val
 would garble a whole source file.
 """
 
+import math
 import re
+from collections import Counter
 
 import regex
 
@@ -15,7 +17,7 @@ _REFERENCE = re.compile(
 _STAND_IN = re.compile(r"(?i)(?:(?:your|my|the|new|old|db)[-_ ]?)?(?:pass(?:word|wd|phrase)?|pwd)(?:[-_ ]here)?")
 _EXPRESSION = re.compile(
     r"""(?x) [*&!@(\[{]*[A-Za-z_$][A-Za-z_$]*(?:(?:\??\.|->|::)[A-Za-z_]\w*)+(?:[(\[].*|[!?]?)
-      | [*&!]*[A-Za-z_]+\d*[(\[<][\w.,:=*\[\]()<>-]* | [(\[]+[A-Za-z_.]*
+      | [*&!]*[A-Za-z_]+\d*[(\[<][\w.,:=*?\[\]()<>-]* | [(\[]+[A-Za-z_.]*
       | \{[\w.!:]* | [^\w]+ | -?\d{1,3}"""
 )
 _IDENTIFIER = re.compile(r"[*&]?[A-Za-z_]+[?]?|\w*(?i:pass|pwd)(?i:word|wd)?_?[12]")
@@ -23,8 +25,12 @@ _CODE_WORD = re.compile(
     r"""(?xi) none | null | nil | undefined | true | false | yes | no | str | string | bytes | bool | boolean
       | text | any | int | char | object | required | optional | await | new | lambda | function | self | this
       | value | val | input | data | args? | hash(?:ed)? | empty | default | auth | token | key | user | \w\w?
-      | .*(?:password|passwd|passphrase|pwd|_pass|_secret).* | secretstr"""
+      | .*(?:password|passwd|passphrase|pwd|_pass|_secret).* | secretstr | credentials?"""
 )
+_WORD = re.compile(r"[A-Z]?[a-z]{3,}|[A-Z]{3,}(?![a-z])")
+_NAME = re.compile(r"(?i:(?:private|public|access|secret|api)_?(?:key|token))|\A[a-z_]+(?:\.[a-z_]+)+\Z")
+_HEX = re.compile(r"[A-Fa-f]+")
+_ATTRIBUTES = ("path", "domain", "expires", "max-age", "samesite")
 
 
 def is_not_reference(value: str, match: regex.Match[str]) -> bool:
@@ -52,3 +58,29 @@ def is_literal(value: str, match: regex.Match[str]) -> bool:
     if lead.endswith("="):
         return not re.match(r"\)|,$|, ?\w+=", rest)
     return "_" not in value and (rest in ("", ".", "。") or rest.lstrip().startswith(("#", "\\n")))
+
+
+def _is_wordy(value: str) -> bool:
+    """Mostly made of what could be words, as names, paths and sentences are."""
+    if _NAME.search(value):
+        return True
+    words = [word for word in _WORD.findall(value) if re.search("[aeiouyAEIOUY]", word) and not _HEX.fullmatch(word)]
+    return sum(len(word) for word in words) >= 0.7 * sum(map(str.isalnum, value))
+
+
+def is_token(value: str, match: regex.Match[str]) -> bool:
+    """Where only a credential can stand, anything that is no name or stand-in is one."""
+    is_name = _is_wordy(value) and (not re.search(r"\d", value) or "." in value)
+    return is_not_reference(value, match) and len(set(value)) > 4 and not is_name and not value.startswith("AWS4-")
+
+
+def is_random(value: str, match: regex.Match[str]) -> bool:
+    entropy = -sum(count / len(value) * math.log2(count / len(value)) for count in Counter(value).values())
+    # Letters of one case with no digit are a name or a phrase, whatever their spread.
+    is_mixed = re.search(r"\d", value) or not (value.islower() or value.isupper())
+    return bool(is_mixed) and entropy >= 2.9 and not _is_wordy(value) and is_not_reference(value, match)
+
+
+def has_token_cookie(value: str, match: regex.Match[str]) -> bool:
+    pairs = [pair.strip().partition("=") for pair in value.split(";")]
+    return any(len(each) >= 8 and is_token(each, match) for name, _, each in pairs if name.lower() not in _ATTRIBUTES)

@@ -9,10 +9,14 @@ certainty is a candidate for every text.
 import re
 import warnings
 from collections.abc import Sequence
+from functools import lru_cache
 from re import _parser  # type: ignore[attr-defined]
 from typing import Any
 
 import re2
+
+LOOK_AHEAD = 64
+"""How far past a line a pattern that stays on it may look."""
 
 _WIDE = r"[\xc0-\xff][\x80-\xbf]+"  # any one character outside ASCII
 _ANYTHING = r"[\x00-\xff]*"
@@ -42,7 +46,8 @@ def _rewrite(token: re.Match[str]) -> str:
     return "(" if text.startswith("(") else text
 
 
-def _class(items: list[tuple[Any, Any]], ignore_case: bool) -> str:
+@lru_cache(maxsize=4096)
+def _class(items: tuple[tuple[Any, Any], ...], ignore_case: bool) -> str:
     negated, wide = False, False
     listed: set[int] = set()
     unsure: set[int] = set()
@@ -79,13 +84,13 @@ def _loosen_node(operator: str, argument: Any, ignore_case: bool) -> str:
         case "LITERAL" if not ignore_case and argument != _UNKNOWN:
             return "".join(f"\\x{byte:02x}" for byte in chr(argument).encode("utf-8", "surrogatepass"))
         case "LITERAL":
-            return _class([(_parser.LITERAL, argument)], ignore_case)
+            return _class(((_parser.LITERAL, argument),), ignore_case)
         case "NOT_LITERAL":
-            return _class([(_parser.NEGATE, None), (_parser.LITERAL, argument)], ignore_case)
+            return _class(((_parser.NEGATE, None), (_parser.LITERAL, argument)), ignore_case)
         case "ANY":
-            return _class([(_parser.NEGATE, None)], False)
+            return _class(((_parser.NEGATE, None),), False)
         case "IN":
-            return _class(argument, ignore_case)
+            return _class(tuple(argument), ignore_case)
         case "AT" | "ASSERT" | "ASSERT_NOT" | "FAILURE":
             return ""
         case "BRANCH":
@@ -101,16 +106,53 @@ def _loosen_node(operator: str, argument: Any, ignore_case: bool) -> str:
     return _ANYTHING
 
 
-def loosen(pattern: str) -> str | None:
-    """An RE2 pattern over UTF-8 bytes that matches wherever `pattern` does."""
+@lru_cache(maxsize=4096)
+def _parse(pattern: str) -> Any:
     if _MISREAD.search(pattern):
         return None
     try:
         with warnings.catch_warnings(action="ignore"):
-            tree = _parser.parse(_REWRITTEN.sub(_rewrite, pattern))
+            return _parser.parse(_REWRITTEN.sub(_rewrite, pattern))
     except (re.error, OverflowError):
         return None
-    return _loosen(tree, bool(tree.state.flags & re.IGNORECASE))
+
+
+def loosen(pattern: str) -> str | None:
+    """An RE2 pattern over UTF-8 bytes that matches wherever `pattern` does."""
+    tree = _parse(pattern)
+    return None if tree is None else _loosen(tree, bool(tree.state.flags & re.IGNORECASE))
+
+
+def stays_on_a_line(pattern: str) -> bool:
+    """Whether no match holds a line break, or depends on text far past the end of its line."""
+    tree = _parse(pattern)
+    return tree is not None and r"\K" not in pattern and not _crosses(tree, bool(tree.state.flags & re.DOTALL))
+
+
+def _crosses(nodes: Any, dot_all: bool) -> bool:
+    return any(_node_crosses(str(operator), argument, dot_all) for operator, argument in nodes)
+
+
+def _node_crosses(operator: str, argument: Any, dot_all: bool) -> bool:
+    match operator:
+        case "LITERAL" | "NOT_LITERAL" | "IN":
+            return r"\x0a" in _loosen_node(operator, argument, False)
+        case "ANY":
+            return dot_all
+        case "AT" | "FAILURE" | "GROUPREF":
+            return False
+        case "ASSERT" | "ASSERT_NOT":
+            is_far = argument[0] > 0 and argument[1].getwidth()[1] >= LOOK_AHEAD - 2
+            return is_far and _crosses(argument[1], dot_all)
+        case "BRANCH":
+            return any(_crosses(branch, dot_all) for branch in argument[1])
+        case "SUBPATTERN":
+            return _crosses(argument[3], dot_all or bool(argument[1] & re.DOTALL))
+        case "ATOMIC_GROUP":
+            return _crosses(argument, dot_all)
+        case "MAX_REPEAT" | "MIN_REPEAT" | "POSSESSIVE_REPEAT":
+            return _crosses(argument[2], dot_all)
+    return True
 
 
 class Prefilter:

@@ -1,14 +1,16 @@
-"""Rules, and the scanner that finds their values in text."""
+"""Rules, and what they find."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import regex
 
 from guards import limits
 from guards.detect import grok
-from guards.detect.prefilter import Prefilter
+from guards.detect.context import is_near
+from guards.detect.prefilter import LOOK_AHEAD
 from guards.detect.validators import Validator
 from guards.errors import GuardError
 
@@ -35,25 +37,48 @@ def compile_pattern(pattern: str) -> regex.Pattern[str]:
 @dataclass(frozen=True, eq=False)
 class Rule:
     name: str
-    pattern: regex.Pattern[str]
+    expression: str = "(?s).+"
+    """With its grok references expanded. It is compiled on first use: most rules never have a candidate."""
     type: RuleType = "placeholder"
     replacement: tuple[str | Group, ...] = ()
     restore: bool = True
     group: str | int = 0
     validator: Validator | None = None
+    context: str | None = None
 
-    def matches(self, text: str) -> Iterator[regex.Match[str]]:
-        seconds = limits.PATTERN_SECONDS * (1 + len(text) / limits.MB)
-        try:
-            matches = list(self.pattern.finditer(text, timeout=seconds))
-        except TimeoutError:
-            raise GuardError(
-                f"the rule '{self.name}' ran for more than {seconds:.0f} s; rewrite it to backtrack less"
-            ) from None
-        for match in matches:
-            value = match[self.group]
-            if value and (self.validator is None or self.validator(value, match)):
-                yield match
+    @cached_property
+    def pattern(self) -> regex.Pattern[str]:
+        return regex.compile(self.expression)
+
+    def matches(self, text: str, places: Sequence[tuple[int, int]] | None = None) -> Iterator[regex.Match[str]]:
+        """Those that begin in `places`, which are whole lines."""
+        matches: list[regex.Match[str]] = []
+        for start, end in places or [(0, len(text))]:
+            seconds = limits.PATTERN_SECONDS * (1 + (end - start) / limits.MB)
+            try:
+                found = self.pattern.finditer(text, start, min(end + LOOK_AHEAD, len(text)), timeout=seconds)
+                matches += [match for match in found if match.start() < end]
+            except TimeoutError:
+                raise GuardError(
+                    f"the rule '{self.name}' ran for more than {seconds:.0f} s; rewrite it to backtrack less"
+                ) from None
+        return (match for match in matches if self._accepts(match))
+
+    def _accepts(self, match: regex.Match[str]) -> bool:
+        value = match[self.group]
+        if self.context and not match.groupdict().get("sure") and not is_near(self._context, match):
+            return False
+        return bool(value) and (self.validator is None or self.validator(value, match))
+
+    @cached_property
+    def _context(self) -> regex.Pattern[str]:
+        return regex.compile(grok.expand(self.context or ""), regex.IGNORECASE)
+
+    def whole(self, value: str, start: int = 0, rank: int = 0) -> "Finding":
+        """For a value that something other than this rule's pattern has found."""
+        match = self.pattern.match(value)
+        assert match
+        return Finding(start, start + len(value), self, rank, match)
 
 
 class Finding(NamedTuple):
@@ -62,20 +87,3 @@ class Finding(NamedTuple):
     rule: Rule
     rank: int  # the rule's place in the policy
     match: regex.Match[str]
-
-
-class Scanner:
-    def __init__(self, rules: Sequence[Rule], allow: Iterable[str] = ()) -> None:
-        self.rules = rules
-        self._allow = {value.casefold() for value in allow}
-        self._prefilter = Prefilter([rule.pattern.pattern for rule in rules])
-
-    def scan(self, text: str) -> list[Finding]:
-        """Every rule's findings, the earlier rule's first. They may overlap."""
-        findings = []
-        for rank in self._prefilter.candidates(text):
-            rule = self.rules[rank]
-            for match in rule.matches(text):
-                if match[rule.group].casefold() not in self._allow:
-                    findings.append(Finding(*match.span(rule.group), rule, rank, match))
-        return findings

@@ -3,13 +3,14 @@
 import ipaddress
 import re
 from collections.abc import Callable
+from importlib import import_module
 
-import phonenumbers
 import regex
 from stdnum import luhn
-from stdnum.cn import ric
 
-from guards.detect.assignments import is_literal, is_not_reference
+from guards.detect.assignments import has_token_cookie, is_literal, is_not_reference, is_random, is_token
+from guards.detect.context import before, is_named_as_id, is_near
+from guards.detect.phones import is_phone
 
 Validator = Callable[[str, regex.Match[str]], bool]
 
@@ -20,15 +21,45 @@ _NOBODYS = [
         *("192.0.2.0/24", "198.51.100.0/24", "203.0.113.0/24", "2001:db8::/32"),  # for documentation
     )
 ]
+# Visa, Mastercard, Mir, American Express, Diners, JCB, and Discover, UnionPay and Maestro together.
+_NETWORKS = re.compile(
+    r"""(?x) 4\d{12}(?:\d{3}){0,2} | (?:5[1-5]|2[2-7])\d{14} | 3[47]\d{13} | 3(?:0[0-5]|[689]\d)\d{11}
+      | 35\d{14} | (?:2131|1800)\d{11} | (?:6[0-7]|5[06-8])\d{14,17}"""
+)
+_DOCUMENT = re.compile(r"(?i)\b(?:rfc|sections?|spec(?:ification)?|standard)(?![a-z])")
+_CARD_WORDS = regex.compile(r"(?i)(?<![a-z])(?:cards?|cc|credit|debit|visa|amex|maestro|mastercard)(?![a-z])|Card|卡")
+
+
+def _stdnum(*modules: str) -> Validator:
+    """Imported on first use: most texts never have a candidate."""
+    return lambda value, match: any(import_module(f"stdnum.{name}").is_valid(value) for name in modules)
 
 
 def _luhn(value: str, match: regex.Match[str]) -> bool:
     return bool(luhn.is_valid(re.sub(r"\D", "", value)))
 
 
+def _payment_card(value: str, match: regex.Match[str]) -> bool:
+    """One run of digits in ten passes the check digit by chance."""
+    digits = re.sub(r"\D", "", value)
+    if not _luhn(value, match) or len(set(digits)) == 1:
+        return False
+    return is_near(_CARD_WORDS, match) or bool(_NETWORKS.fullmatch(digits) and not is_named_as_id(match))
+
+
+def _iban(value: str, match: regex.Match[str]) -> bool:
+    return bool(import_module("stdnum.iban").is_valid(value, check_country=False))
+
+
 def _china_id(value: str, match: regex.Match[str]) -> bool:
-    # Not `ric.is_valid`: it also wants a known birthplace code, and codes come and go.
-    return len(value) == 18 and value[:17].isdigit() and ric.calc_check_digit(value) == value[-1].upper()
+    # Not `is_valid`: it also wants a known birthplace code, and codes come and go.
+    is_shaped = len(value) == 18 and value[:17].isdigit()
+    return is_shaped and import_module("stdnum.cn.ric").calc_check_digit(value) == value[-1].upper()
+
+
+def _us_ssn(value: str, match: regex.Match[str]) -> bool:
+    """Numbers from 900 are taxpayers' ITINs."""
+    return re.fullmatch(r"(?!000|666)\d{3}(?!00)\d{2}(?!0000)\d{4}", re.sub(r"\D", "", value)) is not None
 
 
 def _ip_address(value: str, match: regex.Match[str]) -> bool:
@@ -36,26 +67,30 @@ def _ip_address(value: str, match: regex.Match[str]) -> bool:
         address = ipaddress.ip_address(value)
     except ValueError:
         return False
-    return not any(address in network for network in _NOBODYS)
-
-
-def _phone(value: str, match: regex.Match[str]) -> bool:
-    """A number with a country code has a length possible there. Others rest on their pattern."""
-    if not value.startswith("+"):
-        return True
-    try:
-        reason = phonenumbers.is_possible_number_with_reason(phonenumbers.parse(value))
-    except phonenumbers.NumberParseException:
-        return False
-    # Too long is a number with other digits after it.
-    return reason in (phonenumbers.ValidationResult.IS_POSSIBLE, phonenumbers.ValidationResult.TOO_LONG)
+    is_heading = address.version == 4 and address.packed[0] < 10 and _DOCUMENT.search(before(match))
+    return not is_heading and not any(address in network for network in _NOBODYS)
 
 
 VALIDATORS: dict[str, Validator] = {
+    "brazil_cpf": _stdnum("br.cpf"),
     "china_id": _china_id,
+    "cookies": has_token_cookie,
+    "france_nir": _stdnum("fr.nir"),
+    "germany_tax_id": _stdnum("de.idnr"),
+    "iban": _iban,
+    "india_aadhaar": _stdnum("in_.aadhaar"),
     "ip_address": _ip_address,
+    "italy_fiscal_code": _stdnum("it.codicefiscale"),
     "literal": is_literal,
     "luhn": _luhn,
+    "netherlands_bsn": _stdnum("nl.bsn"),
     "not_reference": is_not_reference,
-    "phone": _phone,
+    "payment_card": _payment_card,
+    "phone": is_phone,
+    "poland_pesel": _stdnum("pl.pesel"),
+    "random": is_random,
+    "spain_dni": _stdnum("es.dni", "es.nie"),
+    "token": is_token,
+    "uk_nhs": _stdnum("gb.nhs"),
+    "us_ssn": _us_ssn,
 }

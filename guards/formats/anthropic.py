@@ -5,7 +5,7 @@ import secrets
 from guards.formats.base import Claim, Json, Outgoing, Piece, Reading, StreamReader, index_of, member
 from guards.formats.framing import Event
 from guards.formats.head import Head
-from guards.formats.messages import MessagesFormat, classify_common
+from guards.formats.messages import MessagesFormat, add_line, classify_common
 from guards.formats.slots import Kind, Path
 
 _DELTAS = {"text": "text_delta", "thinking": "thinking_delta", "partial_json": "input_json_delta"}
@@ -129,6 +129,9 @@ class Anthropic(MessagesFormat):
         if key == "partial_json" or (in_json and key == "text" and len(path) <= 2):
             return Kind.JSON
         return classify_common(owner, key, path)
+
+    def instruct(self, line: str) -> bool:
+        return "messages" in self.request and add_line(self.request, "system", line, {"type": "text"})
 
     def reader(self) -> StreamReader:
         return AnthropicReader(self)

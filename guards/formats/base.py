@@ -232,6 +232,10 @@ class Format(ABC):
         parts[at] = (typed if kind else {}) | {"text": notice}
         return True
 
+    def instruct(self, line: str) -> bool:
+        """Adds a line to the model's instructions. False where a request has none."""
+        return False
+
     def recalls(self) -> list[str]:
         """The ids of earlier context that the provider keeps and this request refers to."""
         return []

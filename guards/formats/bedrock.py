@@ -5,7 +5,7 @@ from urllib.parse import unquote
 
 from guards.formats.anthropic import Anthropic, AnthropicReader
 from guards.formats.aws_events import AwsChunks, AwsEvents
-from guards.formats.base import Claim, Format, Json, Outgoing, Piece, Reading, StreamReader, index_of, member
+from guards.formats.base import Claim, Format, Json, Outgoing, Piece, Reading, StreamReader, index_of, member, objects
 from guards.formats.framing import Event, Framing
 from guards.formats.head import Head
 from guards.formats.messages import MessagesFormat, as_users, classify_common, classify_request, in_turns
@@ -143,6 +143,10 @@ class BedrockConverse(_Bedrock, MessagesFormat):
         if key == "text" and member(self.request, "outputConfig", "textFormat"):
             return Kind.JSON
         return _classify(owner, key, path)
+
+    def instruct(self, line: str) -> bool:
+        self.request["system"] = [*objects(self.request.get("system")), {"text": line}]
+        return True
 
     def reader(self) -> StreamReader:
         return _ConverseReader(self)

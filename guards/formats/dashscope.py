@@ -19,7 +19,7 @@ from guards.formats.base import (
 )
 from guards.formats.framing import Event
 from guards.formats.head import Head
-from guards.formats.messages import as_users, classify_common, in_turns
+from guards.formats.messages import add_system_line, as_users, classify_common, in_turns
 from guards.formats.openai_chat import choice_channel
 from guards.formats.openai_images import image_refusal
 from guards.formats.slots import Kind, Path, Slot, find_slots
@@ -113,6 +113,9 @@ class DashScope(Format):
         if in_json and key in ("content", "text") and isinstance(owner[key], str):
             return Kind.JSON
         return _classify(owner, key, path)
+
+    def instruct(self, line: str) -> bool:
+        return add_system_line(member(self.request, "input", "messages"), line)
 
     def reader(self) -> StreamReader:
         return _Reader(self)

@@ -182,6 +182,16 @@ class Gemini(Format):
                 found += spans_in([cited], _INDEXES, text, in_bytes=True)
         return found
 
+    def instruct(self, line: str) -> bool:
+        request = self.request.get("request", self.request)
+        # Instructions cannot be given beside cached content.
+        if not self.head.path.endswith("generatecontent") or "contents" not in request or self.recalls():
+            return False
+        key = "system_instruction" if "system_instruction" in request else "systemInstruction"
+        old = request.get(key) or {}
+        request[key] = old | {"parts": [*objects(old.get("parts")), *objects([old.get("parts")]), {"text": line}]}
+        return True
+
     def reader(self) -> StreamReader:
         return _Reader(self)
 

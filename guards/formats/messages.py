@@ -93,6 +93,22 @@ def as_users(slots: list[Slot]) -> list[Slot]:
     return slots
 
 
+def add_line(owner: Json, key: str, line: str, part: Json) -> bool:
+    """To instructions that are missing, a string, or a list of parts like `part`."""
+    old = owner.get(key)
+    owner[key] = [*old, part | {"text": line}] if isinstance(old, list) else f"{old}\n\n{line}" if old else line
+    return True
+
+
+def add_system_line(messages: object, line: str) -> bool:
+    """Many chat templates take only one system message, and only as the first."""
+    if not isinstance(messages, list) or not messages:
+        return False
+    if member(messages[0], "role") not in ("system", "developer"):
+        messages.insert(0, {"role": "system"})
+    return add_line(messages[0], "content", line, {"type": "text"})
+
+
 class MessagesFormat(Format):
     @classmethod
     def fits(cls, request: Json) -> bool:
@@ -100,6 +116,9 @@ class MessagesFormat(Format):
 
     def request_slots(self) -> list[Slot]:
         return in_turns(self.request, find_slots(self.request, classify_request), "messages")
+
+    def instruct(self, line: str) -> bool:
+        return add_system_line(self.request.get("messages"), line)
 
     def mend(self, past: Past) -> bool:
         """Providers reject reasoning with no signature and a tool call with no result, on every later turn."""

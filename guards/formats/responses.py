@@ -8,7 +8,7 @@ from typing import Any
 
 from guards.formats.base import Claim, Format, Json, Outgoing, Past, Span, StreamReader, member, objects
 from guards.formats.head import Head
-from guards.formats.messages import as_users, classify_common, in_turns
+from guards.formats.messages import add_line, as_users, classify_common, in_turns
 from guards.formats.openai_chat import openai_error
 from guards.formats.responses_stream import (
     LAST_EVENTS,
@@ -108,6 +108,9 @@ class Responses(Format):
 
     def reader(self) -> StreamReader:
         return ResponsesReader(self)
+
+    def instruct(self, line: str) -> bool:
+        return "input" in self.request and add_line(self.request, "instructions", line, {"type": "input_text"})
 
     def response(self, output: list[Json]) -> Json:
         previous = self.request.get("previous_response_id")

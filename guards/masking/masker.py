@@ -11,15 +11,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from urllib.parse import quote, unquote
 
-import regex
-
+from guards.detect.decoded import Decoded
 from guards.detect.literals import Literals, without_surrogates
-from guards.detect.rules import Finding, Rule, Scanner
-from guards.masking.vault import Entry, Vault
+from guards.detect.rules import Finding, Rule
+from guards.detect.scanner import Scanner
+from guards.masking.vault import Vault
 
 _LABELLED_LENGTH = 2000  # a longer value is a document, which its key says nothing about
 _WORD_LENGTH = 6
-_ALL = regex.compile("(?s).*")
 
 
 @dataclass(slots=True)
@@ -33,10 +32,16 @@ class Passage:
 
 def mask(passages: Sequence[Passage], scanner: Scanner, vault: Vault) -> list[str]:
     """The masked text of each passage."""
-    findings = [scanner.scan(passage.text) if passage.scanned else [] for passage in passages]
+    return rewrite(passages, [find(passage, scanner) for passage in passages], vault)
+
+
+def find(passage: Passage, scanner: Scanner) -> list[Finding]:
+    return [*scanner.scan(passage.text), *_found_by_label(passage, scanner)] if passage.scanned else []
+
+
+def rewrite(passages: Sequence[Passage], findings: Sequence[list[Finding]], vault: Vault) -> list[str]:
     known: dict[str, Finding] = {}
     for passage, found in zip(passages, findings, strict=True):
-        found.extend(_found_by_label(passage, scanner))
         for finding in found:
             known.setdefault(passage.text[finding.start : finding.end], finding)
     if not known and not vault.entries:
@@ -51,7 +56,7 @@ def mask(passages: Sequence[Passage], scanner: Scanner, vault: Vault) -> list[st
 def _found_by_label(passage: Passage, scanner: Scanner) -> Iterator[Finding]:
     """What the rules find only with the key before the value, as in {"password": "..."}."""
     text = passage.text
-    if not (passage.label and passage.scanned and len(text) <= _LABELLED_LENGTH):
+    if not (passage.label and len(text) <= _LABELLED_LENGTH):
         return
     lead = f'"{passage.label}":"'
     escaped = json.dumps(text, ensure_ascii=False)[1:-1]
@@ -72,6 +77,7 @@ def _spellings(value: str) -> Iterator[str]:
     yield json.dumps(value)[1:-1]
     yield quote(value, safe="", errors="surrogatepass")
     yield unquote(value)
+    yield Decoded(value).text
 
 
 def _is_inside_word(text: str, start: int, end: int) -> bool:
@@ -100,17 +106,13 @@ def _without_overlaps(findings: list[Finding]) -> list[Finding]:
     return sorted(parts, key=lambda part: part.start)
 
 
-def _recalled(entry: Entry) -> Finding:
-    match = _ALL.match(entry.value)
-    assert match
-    return Finding(0, 0, Rule(entry.rule, _ALL, restore=entry.restore), 0, match)
-
-
 class _Rewriter:
     def __init__(self, known: dict[str, Finding], vault: Vault) -> None:
         self._known, self._vault = known, vault
         # What the vault holds already was found in an earlier request, which the provider still has.
-        earlier = {value: _recalled(entry) for value, entry in vault.entries.items()}
+        earlier = {
+            value: Rule(entry.rule, restore=entry.restore).whole(value) for value, entry in vault.entries.items()
+        }
         self._sources = list((earlier | known).values())
         self._values = Literals(map(without_surrogates, earlier | known))
 

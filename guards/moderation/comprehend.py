@@ -1,10 +1,11 @@
 """AWS Comprehend's DetectToxicContent."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
+from guards.config.section import Score
 from guards.errors import Unavailable
 from guards.formats.base import member, objects
 from guards.moderation.aws import AwsService, AwsSettings
@@ -14,7 +15,6 @@ from guards.moderation.http import token
 Category = Literal[
     "GRAPHIC", "HARASSMENT_OR_ABUSE", "HATE_SPEECH", "INSULT", "PROFANITY", "SEXUAL", "VIOLENCE_OR_THREAT"
 ]
-Score = Annotated[float, Field(ge=0, le=1)]
 
 
 class ComprehendSettings(AwsSettings):

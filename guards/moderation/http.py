@@ -1,12 +1,15 @@
 """Calls to a service over HTTP."""
 
+import hashlib
 import logging
 import re
 import ssl
 from functools import cache
 from typing import Any
 
-from guards.errors import Transient
+from pydantic import SecretStr
+
+from guards.errors import Transient, Unavailable
 
 # mitmproxy shows every logger's lines, and these would log requests.
 for _name in ("httpx", "httpcore", "botocore", "boto3", "urllib3"):
@@ -53,3 +56,23 @@ class HttpService:
             return response.status_code, response.json()
         except ValueError:
             return response.status_code, None
+
+
+class BearerService(HttpService):
+    """A JSON API in OpenAI's style."""
+
+    def __init__(self, endpoint: str, key: SecretStr, ssl_verify: bool) -> None:
+        super().__init__(ssl_verify)
+        self._endpoint, secret = endpoint.rstrip("/"), key.get_secret_value().strip()
+        self._headers = {"authorization": f"Bearer {secret}"} if secret else {}
+        self.account = f"{endpoint} {hashlib.sha256(secret.encode()).hexdigest()[:16]}"
+
+    async def call(self, path: str, request: Any) -> Any:
+        status, answer = await self.post(f"{self._endpoint}/{path}", json=request, headers=self._headers)
+        if status == 429:
+            raise Transient("it answered 429: its quota is used up; lower `qps`")
+        if status >= 500:
+            raise Transient(f"it answered {status}: it has an internal error; try again later")
+        if status != 200:
+            raise Unavailable(f"it answered {status}: check `api_key`, `model` and `endpoint`")
+        return answer

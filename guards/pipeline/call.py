@@ -96,9 +96,9 @@ def _parse(data: bytes, content_type: str, may_be_multipart: bool) -> tuple[Any,
 
 
 def _known_format(head: Head, root: Any, claims: Claims, policy: Policy) -> Format | None:
-    if isinstance(root, list) and (batching := next((f for f, _ in claims if f.takes_lists), None)):
-        root = {"batch": root}
-        return batching(head, root) if batching.fits(root) else None
+    for format, _ in claims if isinstance(root, list) else ():
+        if format.takes_lists and format.fits({"batch": root}):
+            return format(head, {"batch": root})
     if not isinstance(root, dict):
         if claims and claims[0][1] >= Claim.LIKELY:
             raise Unreadable("the body is not a JSON object")

@@ -6,6 +6,7 @@ No method here raises: a fault becomes a reply, unless the policy says `on_error
 import logging
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from enum import Enum, auto
 
 from guards.errors import Forbidden, Unreadable
@@ -23,6 +24,7 @@ from guards.pipeline.guarding import Denied, Guarding
 from guards.pipeline.policy import Policy
 from guards.pipeline.request import GuardedRequest
 from guards.pipeline.stream import GuardedStream
+from guards.pipeline.watching import WatchedStream
 from guards.telemetry.report import Phase
 
 _EVENTS = re.compile(rb"(?:\xef\xbb\xbf)?(?:(?::.*)?\r?\n)*+(?:data|event|id):")
@@ -56,6 +58,16 @@ class Exchange:
         return False
 
     async def request(self, data: bytes) -> bytes | Reply | None:
+        outcome = await self._request(data)
+        if not self._policy.watches:
+            return outcome
+        self.forwarding = None
+        with suppress(Unreadable):  # where the request goes is no part of what is only watched
+            if self._policy.upstream and (call := read_call(self._head, data, self._policy, self._claims)):
+                return call.encode() if self._send_upstream(call) else None
+        return None
+
+    async def _request(self, data: bytes) -> bytes | Reply | None:
         try:
             call = read_call(self._head, data, self._policy, self._claims)
             if call is not None:
@@ -70,7 +82,7 @@ class Exchange:
             return self._error(error, "request")
         return None
 
-    def handling(self, status: int, headers: Mapping[str, str]) -> Handling | GuardedStream:
+    def handling(self, status: int, headers: Mapping[str, str]) -> Handling | GuardedStream | WatchedStream:
         """How the answer with these headers is to be guarded."""
         format, policy = self.guarding.format, self._policy
         if status == 101 and self.report.format and isinstance(format, Responses):
@@ -87,11 +99,16 @@ class Exchange:
         if framing is None:
             return Handling.WHOLE
         try:
-            return GuardedStream(self.guarding, framing, headers.get("content-encoding", ""), status >= 400)
+            stream = GuardedStream(self.guarding, framing, headers.get("content-encoding", ""), status >= 400)
         except Unreadable:
             return Handling.WHOLE  # `answer` will refuse it, while the status line can still say so
+        return WatchedStream(stream) if policy.watches else stream
 
     async def answer(self, status: int, headers: Mapping[str, str], data: bytes) -> bytes | Reply | None:
+        outcome = await self._answer(status, headers, data)
+        return None if self._policy.watches else outcome
+
+    async def _answer(self, status: int, headers: Mapping[str, str], data: bytes) -> bytes | Reply | None:
         content_type = headers.get("content-type", "")
         try:
             data = Decompressor(headers.get("content-encoding", "")).whole(data)
@@ -110,23 +127,31 @@ class Exchange:
             return self._failure(error, "response")
 
     async def _guard_request(self, call: Call) -> bytes | None:
-        guarding, upstream = self.guarding, self._policy.upstream
+        guarding = self.guarding
         guarding.format = call.format
         self.report.format, self.report.model = call.format.name, call.format.model
         changed = await GuardedRequest(guarding, call).guard()
         await keeping.keep(guarding, call.format.handles(None))
-        if upstream and not isinstance(call.format, OtherApi):
-            self.forwarding = forwarding.to_upstream(upstream, guarding)
-            if isinstance(call.root, dict) and upstream.body and not self._head.media_type.startswith("multipart/"):
-                changed |= any(call.root.get(key) != value for key, value in upstream.body.items())
-                call.root.update(upstream.body)
+        changed |= self._send_upstream(call)
         body = call.encode() if changed else None
-        if body is not None and not self.forwarding:
+        if body is not None and not self.forwarding and not self._policy.watches:
             self.forwarding = await forwarding.signed_again(guarding, body)
         if self.report.masked:
             counts = ", ".join(f"{count} {name}" for name, count in self.report.masked.items())
             guarding.log(logging.INFO, f"masked {counts}")
         return body
+
+    def _send_upstream(self, call: Call) -> bool:
+        """Returns whether that changes the body."""
+        upstream = self._policy.upstream
+        if not upstream or isinstance(call.format, OtherApi):
+            return False
+        self.forwarding = forwarding.to_upstream(upstream, self.guarding)
+        if not isinstance(call.root, dict) or self._head.media_type.startswith("multipart/"):
+            return False
+        changed = any(call.root.get(key) != value for key, value in upstream.body.items())
+        call.root.update(upstream.body)
+        return changed
 
     def _unlabelled(self, media: str, status: int, has_length: bool) -> Framing | None:
         format = self.guarding.format

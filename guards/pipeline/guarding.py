@@ -49,13 +49,14 @@ class Guarding:
         self.policy, self.head, self.format = policy, head, format
         self.consumer = policy.consumer(head)
         self.vault = Vault(policy.key)
-        self.report = Report(head.host, self.consumer, head.headers.get("traceparent", ""))
+        self.report = Report(head.host, self.consumer, head.headers.get("traceparent", ""), watched=policy.watches)
         self.chat_id = secrets.token_hex(16) if policy.services else ""
         self.reference = ""
         """The end of the masked request, for services that judge an answer against it."""
 
     def log(self, level: int, message: str) -> None:
-        logger.log(level, f"mitmguard: {printable(self.head.host)}: {message}")
+        watching = "watching only, or it would have " * self.policy.watches
+        logger.log(level, f"mitmguard: {printable(self.head.host)}: {watching}{message}")
 
     def channel(self, kind: Kind) -> Channel:
         return Channel(kind, self.policy.words, self.vault)
@@ -95,4 +96,4 @@ class Guarding:
         if not isinstance(error, GuardError):
             log_fault(error)
         cause = self.describe(error, phase).message.removeprefix("mitmguard ")
-        self.log(logging.WARNING, f"{cause}; {outcome}")
+        self.log(logging.WARNING, f"{outcome}: {cause}")

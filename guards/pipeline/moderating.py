@@ -11,11 +11,12 @@ from guards.formats.base import Refusal
 from guards.formats.document import Edit, splice
 from guards.formats.other import OtherApi, select, touches
 from guards.formats.slots import Slot
-from guards.masking.masker import Passage, mask
+from guards.masking.masker import Passage, rewrite
 from guards.moderation.aliyun_verdict import LEVELS
 from guards.moderation.base import Check, Media
 from guards.moderation.service import Result, Service
 from guards.moderation.windows import differences
+from guards.pipeline.finding import find_all
 from guards.pipeline.guarding import Denied, Guarding
 from guards.telemetry.report import Phase
 
@@ -71,7 +72,8 @@ async def judge_answer(
     guarding: Guarding, service: Service, texts: Sequence[str], session_id: str = "", done: bool = True
 ) -> Judged:
     """Raises Denied or Unavailable. An answer may hold values too, which the service must not see."""
-    masked = mask([Passage(text) for text in texts], guarding.policy.scanner, guarding.vault.copy())
+    passages = [Passage(text) for text in texts]
+    masked = rewrite(passages, await find_all(guarding.policy, passages), guarding.vault.copy())
     (judged,) = await judge(guarding, service, "response", [masked], session_id, done)
     settle(guarding, "response", [judged])
     for at, (text, sent, edits) in enumerate(zip(texts, masked, judged.edits, strict=True)):

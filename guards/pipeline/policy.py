@@ -3,11 +3,14 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
+from guards.config.files import ConfigError
 from guards.config.load import Loaded
 from guards.config.schema import Config, Deny, Mask, Match, Route, Settings, Upstream
-from guards.detect.rules import Scanner
+from guards.detect.names import NameModel
+from guards.detect.scanner import Scanner
 from guards.detect.words import WordList
 from guards.formats.base import Refusal, Reply
 from guards.formats.document import dump
@@ -26,6 +29,7 @@ class Policy:
     settings: Settings
     key: bytes
     scanner: Scanner
+    names: NameModel | None
     words: WordList
     paths: Sequence[JsonPath]
     services: Sequence[Service]
@@ -41,6 +45,10 @@ class Policy:
         deny = self.settings.deny
         raw = deny.raw_message if deny.raw_message is not None else dump({"errmsg": deny.message})
         return Refusal(deny.status, deny.message, raw=Reply(deny.status, deny.raw_content_type, raw.encode()))
+
+    @property
+    def watches(self) -> bool:
+        return self.settings.mode == "watch"
 
     def consumer(self, head: Head) -> str | None:
         header = self.config.consumer_header
@@ -69,6 +77,14 @@ class _Matcher:
         )
 
 
+@lru_cache(maxsize=2)  # a reload does not load it again
+def _name_model(model: str, threshold: float) -> NameModel:
+    try:
+        return NameModel(model, threshold)
+    except (OSError, ValueError) as error:
+        raise ConfigError(f"mask.names.model: {model} cannot be loaded: {str(error).splitlines()[0]}") from None
+
+
 class Policies:
     def __init__(self, loaded: Loaded, key: bytes, store: Store, history: History) -> None:
         self._loaded, self._key, self._store, self._history = loaded, key, store, history
@@ -92,6 +108,7 @@ class Policies:
             settings,
             self._key,
             self._scanner(settings.mask),
+            _name_model(names.model, names.threshold) if (names := settings.mask.names) else None,
             self._words(settings.deny),
             [compile_path(path) for path in settings.scope.jsonpath],
             [self._service(each) for each in settings.moderation],
@@ -105,7 +122,7 @@ class Policies:
         return self._services[id(settings)]
 
     def _scanner(self, mask: Mask) -> Scanner:
-        name = mask.model_dump_json()
+        name = mask.model_dump_json(exclude={"names", "mcp", "hint"})
         if name not in self._scanners:
             self._scanners[name] = Scanner([rule.compiled for rule in self._loaded.rules(mask)], mask.allow)
         return self._scanners[name]

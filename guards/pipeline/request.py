@@ -8,17 +8,19 @@ from guards.formats.attachments import Attachment
 from guards.formats.document import Edit, splice
 from guards.formats.other import OtherApi, select, touches
 from guards.formats.slots import Kind, Slot
-from guards.masking.masker import mask
+from guards.masking.masker import rewrite
 from guards.moderation.base import Media
 from guards.moderation.service import Service
 from guards.pipeline import keeping
 from guards.pipeline.call import Call
 from guards.pipeline.enclosed import Enclosed
+from guards.pipeline.finding import find_all
 from guards.pipeline.guarding import Denied, Guarding
 from guards.pipeline.history import NOTICE
 from guards.pipeline.moderating import Judged, judge, media_of, settle
 from guards.pipeline.texts import Text
 
+HINT = "Some values here are replaced by placeholders. Wherever you need one, copy it exactly as it is written."
 _REFERENCE_LENGTH = 2000
 
 Place = tuple[int, int]
@@ -59,11 +61,14 @@ class GuardedRequest:
                 self._withhold_attachment(before, attachment, Denied(self._policy.refusal, "binary", reason))
         await keeping.recall(self._guarding)
         masks = self._call.format.masked_by_default or self._policy.settings.mask.mcp
-        if masks or self._policy.services:
-            self._mask(masks)
+        if masks or self._policy.services or self._policy.settings.deny.rules:
+            await self._mask(masks)
         if self._policy.services:
             await self._moderate()
-        return self._write(masks)
+        changed = self._write(masks)
+        if self._policy.settings.mask.hint and self._guarding.vault.restores:
+            changed |= self._call.format.instruct(HINT)
+        return changed
 
     def _deny_words(self) -> None:
         words = self._policy.words
@@ -92,11 +97,18 @@ class GuardedRequest:
         self._binary = [pair for pair in self._binary if pair[1] is not attachment]
         self._call.changed = True
 
-    def _mask(self, for_upstream: bool) -> None:
+    async def _mask(self, for_upstream: bool) -> None:
         vault = self._guarding.vault if for_upstream else self._guarding.vault.copy()
         before = vault.counts.copy()
         # A withheld passage is scanned too: it may be what shows that a word elsewhere is a password.
-        masked = iter(mask([p for text in self._texts for p in text.passages], self._policy.scanner, vault))
+        passages = [passage for text in self._texts for passage in text.passages]
+        findings = await find_all(self._policy, passages)
+        if denying := self._policy.settings.deny.rules:
+            places = [(index, at) for index, text in enumerate(self._texts) for at in range(len(text.passages))]
+            for place, found in zip(places, findings, strict=True):
+                if name := next((each.rule.name for each in found if each.rule.name in denying), None):
+                    self._withhold([place], Denied(self._policy.refusal, name, f"the rule {name} found a value"))
+        masked = iter(rewrite(passages, findings, vault))
         self._masked = [list(islice(masked, len(text.passages))) for text in self._texts]
         if for_upstream:
             self._guarding.report.masked += vault.counts - before

@@ -57,6 +57,8 @@ class GuardedSocket:
         self.to_client: list[bytes] = []
         self.to_server: list[bytes] = []
         self.finished = False
+        self.watches = handshake.policy.watches
+        """Then messages pass as they are, and what comes out is to be thrown away."""
 
     def reads(self, data: bytes, is_text_frame: bool) -> bool:
         """Other binary frames are audio."""

@@ -32,7 +32,7 @@ def note(head: Head, policy: Policy) -> None:
     """For a request that is about to pass unguarded. Raises Forbidden if the policy denies that."""
     if not is_watched(head, policy):
         return
-    if policy.settings.unknown == "deny":
+    if policy.settings.unknown == "deny" and not policy.watches:
         raise Forbidden("it is in no format that mitmguard knows, and `unknown` is deny")
     place = printable(head.host + head.path)
     if not _logged.get(place):

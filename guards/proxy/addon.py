@@ -16,6 +16,7 @@ from guards.pipeline.guarding import log_fault
 from guards.pipeline.history import History
 from guards.pipeline.policy import Policies
 from guards.pipeline.socket import GuardedSocket
+from guards.pipeline.stream import GuardedStream
 from guards.proxy import flows, socket, stream
 from guards.proxy.key import placeholder_key
 from guards.proxy.reporting import Reporting
@@ -109,7 +110,8 @@ class Guard:
             self._finish(flow)
         elif not isinstance(handling, Handling):
             stream.guarded[flow] = handling
-            flows.prepare_stream(flow, response)
+            if isinstance(handling, GuardedStream):
+                flows.prepare_stream(flow, response)
 
     async def response(self, flow: http.HTTPFlow) -> None:
         exchange, response = _exchanges.get(flow), flow.response
@@ -126,7 +128,7 @@ class Guard:
         if guarded is None or flow.websocket is None:
             return
         message = flow.websocket.messages[-1]
-        message.dropped = True  # first, so that a fault sends nothing
+        message.dropped = not guarded.watches  # first, so that a fault sends nothing
         try:
             if not guarded.reads(message.content, message.is_text):
                 message.dropped = False
@@ -136,7 +138,7 @@ class Guard:
             else:
                 guarded.from_server(message.content)
             out = guarded.to_server if message.from_client else guarded.to_client
-            if out:  # the others go before it, and mitmweb shows this one as sent
+            if out and not guarded.watches:  # the others go before it, and mitmweb shows this one as sent
                 message.content, message.dropped = out.pop(), False
         except Exception as error:
             log_fault(error)

@@ -50,7 +50,7 @@ class _Layer(websocket.WebsocketLayer):
     def _send(self, socket: GuardedSocket) -> CommandGenerator[None]:
         for connection, messages in ((self.client_ws, socket.to_client), (self.server_ws, socket.to_server)):
             sending, messages[:] = messages[:], []
-            for message in sending if connection.state is ConnectionState.OPEN else ():
+            for message in sending if connection.state is ConnectionState.OPEN and not socket.watches else ():
                 yield connection.send2(TextMessage(message.decode()))
 
 

@@ -45,8 +45,8 @@ class Waiter(Protocol):
 
 
 class Relay(Waiter, Protocol):
-    finished: bool
-
+    @property
+    def finished(self) -> bool: ...
     @property
     def waiting(self) -> bool: ...
     def feed(self, data: bytes) -> bytes: ...

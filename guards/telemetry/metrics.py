@@ -22,7 +22,7 @@ CACHE_HITS = Counter("mitmguard_cache_hits", "Verdicts taken from the cache.", [
 
 def count(report: Report) -> None:
     _EXCHANGES.labels(report.format, report.verdict).inc()
-    if report.denied:
+    if report.denied and not report.watched:
         _DENIED[report.denied].inc()
     if report.allowed_errors:
         _ALLOWED.inc(report.allowed_errors)

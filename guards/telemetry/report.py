@@ -24,9 +24,13 @@ class Report:
     """The kind of risk that it was denied for."""
     reason: str = ""
     failed: bool = False
+    watched: bool = False
+    """Nothing was changed: the rest says what would have been."""
     allowed_errors: int = 0
     request_ids: list[str] = field(default_factory=list)
 
     @property
     def verdict(self) -> str:
+        if self.watched and (self.denied or self.masked) and not self.failed:
+            return "would_deny" if self.denied else "would_mask"
         return "denied" if self.denied else "failed" if self.failed else "masked" if self.masked else "passed"

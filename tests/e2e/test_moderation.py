@@ -45,7 +45,7 @@ def test_a_moderated_stream_is_released_in_batches_and_cut_when_denied(tmp_path,
             assert server.received[-1].cancelled.wait(PATIENCE)
             server.respond = lambda request, sdk=sdk: reply(sdk.wire, request, "Fine.")
             assert sdk.ask([user("x")], True)[0] == "Fine."
-    assert "Traceback" not in proxy.log
+        assert "Traceback" not in proxy.log
 
 
 def test_a_slow_check_delays_no_other_flow(tmp_path, server, aliyun, comprehend):

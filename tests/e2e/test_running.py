@@ -62,7 +62,7 @@ def test_the_environment_can_name_the_config(tmp_path, server):
 
 @pytest.mark.parametrize(
     "broken",
-    ["pipeline.policy.Policies.choose", "pipeline.exchange.Exchange.request", "detect.rules.Scanner.scan"],
+    ["pipeline.policy.Policies.choose", "pipeline.exchange.Exchange.request", "detect.scanner.Scanner.scan"],
 )
 def test_a_fault_in_the_guard_refuses_the_flow_and_logs_no_value(tmp_path, server, broken):
     fault = f"def fail(*args):\n    raise ValueError(os.environ['VALUE'])\nguards.{broken} = fail\n"
@@ -79,8 +79,8 @@ def test_recorded_traffic_passes_every_replay_check(tmp_path):
     with Proxy(tmp_path, replay / "config.yaml") as proxy:
         command = [sys.executable, "-B", replay / "replay.py", str(proxy.port)]
         result = subprocess.run(command, capture_output=True, text=True)
-    assert result.returncode == 0, result.stdout + result.stderr
-    assert "Traceback" not in proxy.log
+        assert result.returncode == 0, result.stdout + result.stderr
+        assert "Traceback" not in proxy.log
 
 
 @pytest.mark.parametrize("source", [str(ROOT), f"git+{ROOT.as_uri()}"], ids=["wheel", "git"])

@@ -128,4 +128,4 @@ def test_both_directions_are_moderated(tmp_path, model, aliyun, api):
         assert ask(connection, api, "-".join(BAD))[0] == "No."
         text, events = ask(connection, api, BAD)
         assert (text or events[-1].error.message) == "No."
-    assert "Traceback" not in proxy.log
+        assert "Traceback" not in proxy.log

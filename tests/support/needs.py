@@ -8,9 +8,10 @@ import pytest
 ROOT = Path(__file__).resolve().parents[2]
 
 
-def need(present, reason):
+def need(present, reason, due=True):
+    """`due` is false where another of CI's jobs runs the test."""
     if not present:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+        (pytest.fail if os.environ.get("CI") and due else pytest.skip)(reason)
 
 
 def shared(name):

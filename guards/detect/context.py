@@ -1,0 +1,29 @@
+"""What the words around a match say about it."""
+
+import re
+
+import regex
+
+BEFORE, AFTER = 60, 25
+
+_ID = re.compile(
+    r"""(?x) (?: (?<![A-Za-z])(?i:u?ids?|order|invoice|seed|hash|checksum|timestamp|time|nonce|serial
+        |size|offset|bytes|count|length)
+      | [a-z](?:Id|ID) | 订单号? | 编号 | 单号 ) [\\"'\]]* [ \t]*[:=\#：]?[ \t]* [\\"']* \Z"""
+)
+
+
+def before(match: regex.Match[str], length: int = BEFORE) -> str:
+    return match.string[max(match.start() - length, 0) : match.start()]
+
+
+def after(match: regex.Match[str], length: int = AFTER) -> str:
+    return match.string[match.end() : match.end() + length]
+
+
+def is_near(words: regex.Pattern[str], match: regex.Match[str]) -> bool:
+    return bool(words.search(before(match)) or words.search(after(match).partition("\n")[0]))
+
+
+def is_named_as_id(match: regex.Match[str]) -> bool:
+    return _ID.search(before(match, 24)) is not None

@@ -1,0 +1,75 @@
+"""Tells a phone number from other digits: by its country code, its form, or the words around it."""
+
+import re
+
+import regex
+
+from guards.detect.context import after, before, is_named_as_id
+
+_DEVICES = (
+    r"(?:tele|cell|smart)?phones?|tel|mobile|mob|cell|fax|landline|hotline|whatsapp|telefon[eo]?|téléphone"
+    r"|手机|电话|電話|座机|传真|热线|联系方式"
+)
+_PLACES = r"desk|office|home|work|direct|contact"
+_ACTS = (
+    r"call(?:s|ed|ing)?|dial(?:led|ed|ing)?|ring|reach(?:ed)?|answer(?:s|ing)?|text(?:s|ed)?"
+    r"|sms|messages?|voicemail|contact|联系|致电|拨打"
+)
+# A device's name may stand anywhere in the clause before, or as a label on the line above.
+_DEVICE_BEFORE = re.compile(rf"(?i)(?<![a-z])(?:{_DEVICES})(?:(?![a-z])|number)[^\n\d]{{0,40}}\n?[ \t]*\Z")
+_LABEL_BEFORE = re.compile(
+    rf"(?i)(?<![a-z])(?:{_PLACES})[ \t]*:\s*\Z|\b(?:my|your|his|her|our|their) number(?: is|:)? *\Z"
+)
+_ACT_BEFORE = re.compile(rf"(?i)(?<![a-z_])(?:{_ACTS})(?![a-z_(])[^\n\d=(),.;]{{0,30}}\Z")
+_LABEL_AFTER = re.compile(rf"(?i)[ \t]*[-(]?[ \t]*(?:{_DEVICES}|{_PLACES})(?![a-z]|:| [a-z])")
+_SOMETHING_ELSE = re.compile(
+    r"""(?x) (?:19|20)\d\d([-./])\d\d?\1\d\d?(?:[ ]\d\d)?
+      | \d\d?([-./])\d\d?\2(?:19|20)\d\d
+      | (?:19|20)\d\d-(?:19|20)\d\d | [+]?\d+\.\d+ | \d{1,3}(?:\.\d{1,3}){3} | \d{1,3}(?:[ .]?000){2,} | \d(?:[ .-]\d)+"""
+)
+_TIMESTAMP = re.compile(r"1[0-9]{9}(?:[0-9]{3})?")
+_TELLING = re.compile(
+    r"""(?x) (?:(?:00)?1[ .-])? (?:\([2-9]\d\d\)[ -]?\d{3}[ .-] | [2-9]\d\d([.-])\d{3}\1) \d{4}
+      | 1[3-9]\d(?:\d{8}|[ -]\d{4}[ -]\d{4})"""
+)
+_WITH_TRUNK = re.compile(r"\(?0[1-9]\d{0,3}\)?(?:[ .-]\d{2,8}){1,4}")
+_REGIONS = ("GB", "DE", "FR", "CN", "IN", "JP", "AU", "NL", "IT", "BR")
+
+
+def is_phone(value: str, match: regex.Match[str]) -> bool:
+    number = re.sub(r" ?(?:x|ext).*", "", value)
+    if _SOMETHING_ELSE.fullmatch(number):
+        return False
+    if number.startswith("+"):
+        return _is_possible(number)
+    lead = before(match)
+    if _DEVICE_BEFORE.search(lead) or _LABEL_BEFORE.search(lead) or _LABEL_AFTER.match(after(match)):
+        return True
+    if is_named_as_id(match):
+        return False
+    if _TELLING.fullmatch(number):
+        return True
+    if _ACT_BEFORE.search(lead) and (not number.isdigit() or (len(number) > 8 and not _TIMESTAMP.fullmatch(number))):
+        return True
+    stands_alone = not re.search(r"\b[0-9A-Fa-f]{2,} \Z", lead) and not re.match(r" [0-9A-Fa-f]{2}\b", after(match))
+    return bool(stands_alone and len(number) > 10 and _WITH_TRUNK.fullmatch(number) and _is_national(number))
+
+
+def _is_possible(number: str) -> bool:
+    import phonenumbers  # slow to import, and most texts never have a candidate
+
+    try:
+        reason = phonenumbers.is_possible_number_with_reason(phonenumbers.parse(number))
+    except phonenumbers.NumberParseException:
+        return False
+    # Too long is a number with other digits after it.
+    return reason in (phonenumbers.ValidationResult.IS_POSSIBLE, phonenumbers.ValidationResult.TOO_LONG)
+
+
+def _is_national(number: str) -> bool:
+    import phonenumbers
+
+    try:
+        return any(phonenumbers.is_valid_number(phonenumbers.parse(number, region)) for region in _REGIONS)
+    except phonenumbers.NumberParseException:
+        return False

@@ -1,0 +1,36 @@
+"""For `mode: watch`: a stream that passes as it is, while a guard beside it notes what it would do."""
+
+from guards.pipeline.stream import GuardedStream
+
+
+class WatchedStream:
+    def __init__(self, guard: GuardedStream) -> None:
+        self._guard = guard
+        self._ended = False
+
+    @property
+    def finished(self) -> bool:
+        return self._ended and self._guard.finished
+
+    @property
+    def waiting(self) -> bool:
+        return self._guard.waiting
+
+    def feed(self, data: bytes) -> bytes:
+        self._guard.feed(data)
+        return data
+
+    def end(self, complete: bool = True) -> bytes:
+        self._ended = True
+        self._guard.end(complete)
+        return b""
+
+    async def wait(self) -> None:
+        await self._guard.wait()
+
+    def close(self) -> None:
+        self._guard.close()
+
+    def resume(self) -> bytes:
+        self._guard.resume()
+        return b""

@@ -1,0 +1,19 @@
+description: Cards and bank accounts.
+
+rules:
+  - name: payment_card
+    description: Card numbers with their check digit, by a network's prefix and length or beside a word such as "card"
+    regex: |-
+      (?x) %{START} (?<![0-9][.-]|_)
+      (?: [0-9]{12,19} | [0-9]{4}[ -](?:[0-9]{4}[ -][0-9]{4}[ -][0-9]{4}|[0-9]{6}[ -][0-9]{4,5}) )
+      (?![A-Za-z0-9_]|[.-][0-9])
+    validator: payment_card
+    examples: ['«4111 1111 1111 1111» 12/29', '卡号«5555555555554444»', '«3782-822463-10005»', 'my card «900000000001»']
+    counterexamples: ['4111 1111 1111 1112', '0.4111111111111111', 'at 1700000000004 ms', '"order_id": 4111111111111111']
+
+  - name: iban
+    description: International bank account numbers, with their check digits
+    regex: '%{START}(?:[A-Za-z]{2}[0-9]{2}[A-Za-z0-9]{11,30}|[A-Z]{2}[0-9]{2}(?: [A-Z0-9]{4}){2,7}(?: [0-9][A-Z0-9]{0,2})?)(?![A-Za-z0-9])'
+    validator: iban
+    examples: ['«GB82WEST12345698765432»', 'IBAN «DE89 3704 0044 0532 0130 00».']
+    counterexamples: ['GB82WEST12345698765433', 'de89{{hex:28}}']

@@ -1,0 +1,98 @@
+description: National identity numbers. A bare run of digits needs its name beside it.
+
+rules:
+  - name: china_id
+    description: Chinese resident identity numbers, with their check digit
+    regex: '%{START}[1-9][0-9]{5}(?:19|20)[0-9]{2}(?:0[1-9]|1[0-2])(?:0[1-9]|[12][0-9]|3[01])[0-9]{3}[0-9Xx](?![A-Za-z0-9])'
+    validator: china_id
+    examples: ['身份证号«11010519491231002X»。']
+    counterexamples: ['110105194912310021']
+
+  - name: us_ssn
+    description: US Social Security numbers
+    regex: '%{START}(?<![0-9][.-])(?:(?P<sure>[0-9]{3}-[0-9]{2}-[0-9]{4})|[0-9]{3} ?[0-9]{2} ?[0-9]{4})(?![A-Za-z0-9]|[.-][0-9])'
+    validator: us_ssn
+    context: 'ssn|social.security'
+    examples: ['«536-90-4399»', 'SSN: «536904399»']
+    counterexamples: ['000-12-3456', '536904399']
+
+  - name: uk_nino
+    description: UK National Insurance numbers
+    regex: '%{START}(?<![0-9][.-])(?:(?!BG|GB|NK|KN|TN|NT|ZZ)[A-CEGHJ-PR-TW-Z][A-CEGHJ-NPR-TW-Z] ?[0-9]{2} ?[0-9]{2} ?[0-9]{2} ?[A-D])(?![A-Za-z0-9]|[.-][0-9])'
+    examples: ['«JG 10 37 59 A»', '«JG103759A»']
+    counterexamples: ['GB123456A']
+
+  - name: uk_nhs
+    description: NHS numbers
+    regex: '%{START}(?<![0-9][.-])(?:[0-9]{3}[ -]?[0-9]{3}[ -]?[0-9]{4})(?![A-Za-z0-9]|[.-][0-9])'
+    validator: uk_nhs
+    context: 'nhs'
+    examples: ['NHS number «943 476 5919»']
+    counterexamples: ['9434765919', 'NHS 943 476 5918']
+
+  - name: india_aadhaar
+    description: Aadhaar numbers
+    regex: '%{START}(?<![0-9][.-])(?:(?P<sure>(?<![0-9] )[2-9][0-9]{3} [0-9]{4} [0-9]{4}(?! [0-9]))|[2-9][0-9]{3}-?[0-9]{4}-?[0-9]{4})(?![A-Za-z0-9]|[.-][0-9])'
+    validator: india_aadhaar
+    context: 'aadhaa?r|uidai|आधार'
+    examples: ['«2341 2341 2346»', 'aadhaar «234123412346»']
+    counterexamples: ['234123412346', '2341 2341 2347']
+
+  - name: india_pan
+    description: Indian permanent account numbers
+    regex: '%{START}(?<![0-9][.-])(?:[A-Z]{3}[ABCFGHJLPT][A-Z][0-9]{4}[A-Z])(?![A-Za-z0-9]|[.-][0-9])'
+    examples: ['«ACUPA7085R»']
+    counterexamples: ['ABCDE1234F']
+
+  - name: brazil_cpf
+    description: Brazilian CPF numbers
+    regex: '%{START}(?<![0-9][.-])(?:(?P<sure>[0-9]{3}\.[0-9]{3}\.[0-9]{3}-[0-9]{2})|[0-9]{11})(?![A-Za-z0-9]|[.-][0-9])'
+    validator: brazil_cpf
+    context: 'cpf'
+    examples: ['«390.533.447-05»', 'CPF «39053344705»']
+    counterexamples: ['39053344705', '390.533.447-06']
+
+  - name: germany_tax_id
+    description: German tax identification numbers
+    regex: '%{START}(?<![0-9][.-])(?:[1-9][0-9] ?[0-9]{3} ?[0-9]{3} ?[0-9]{3})(?![A-Za-z0-9]|[.-][0-9])'
+    validator: germany_tax_id
+    context: 'steuer|idnr|identifikationsn|tax.?id'
+    examples: ['Steuer-ID «36 574 261 809»']
+    counterexamples: ['36574261809']
+
+  - name: france_nir
+    description: French social security numbers
+    regex: '%{START}(?<![0-9][.-])(?:[12] ?[0-9]{2} ?(?:0[1-9]|1[0-2]) ?(?:[0-9]{2}|2[AB]) ?[0-9]{3} ?[0-9]{3} ?[0-9]{2})(?![A-Za-z0-9]|[.-][0-9])'
+    validator: france_nir
+    examples: ['«2 95 10 99 126 111 93»']
+    counterexamples: ['295109912611199']
+
+  - name: italy_fiscal_code
+    description: Italian fiscal codes
+    regex: '%{START}(?<![0-9][.-])(?:[A-Z]{6}[0-9LMNP-V]{2}[A-EHLMPRST][0-9LMNP-V]{2}[A-Z][0-9LMNP-V]{3}[A-Z])(?![A-Za-z0-9]|[.-][0-9])'
+    validator: italy_fiscal_code
+    examples: ['«RCCMNL83S18D969H»']
+    counterexamples: ['RCCMNL83S18D969A']
+
+  - name: spain_dni
+    description: Spanish DNI and NIE numbers
+    regex: '%{START}(?<![0-9][.-])(?:(?:[0-9]{8}|[XYZ]-?[0-9]{7})-?[A-Z])(?![A-Za-z0-9]|[.-][0-9])'
+    validator: spain_dni
+    examples: ['DNI «54362315K»', '«X2482300W»']
+    counterexamples: ['54362315Z']
+
+  - name: poland_pesel
+    description: Polish PESEL numbers
+    regex: '%{START}(?<![0-9][.-])(?:[0-9]{11})(?![A-Za-z0-9]|[.-][0-9])'
+    validator: poland_pesel
+    context: 'pesel'
+    examples: ['PESEL «44051401359»']
+    counterexamples: ['44051401359']
+
+  - name: netherlands_bsn
+    description: Dutch citizen service numbers
+    regex: '%{START}(?<![0-9][.-])(?:[0-9]{4}\.?[0-9]{2}\.?[0-9]{3})(?![A-Za-z0-9]|[.-][0-9])'
+    validator: netherlands_bsn
+    context: 'bsn|burgerservice'
+    examples: ['BSN «111222333»']
+    counterexamples: ['111222333']
