@@ -3,15 +3,15 @@ PYTHON ?= $(shell sh scripts/find-python)
 VENV ?= .venv
 PORT ?= 8080
 BIN = $(VENV)/bin
-GUARD = -s addons/guard.py --listen-host 127.0.0.1 -p $(PORT) $(if $(CONFIG),--set "guard_config=$(CONFIG)")
+GUARD = -p $(PORT) $(if $(CONFIG),--config "$(CONFIG)")
 
-.PHONY: run web test lint bench-detection
+.PHONY: run web test lint schema bench-detection
 
 run: $(VENV)/.run
-	$(BIN)/mitmdump $(GUARD) $(ARGS)
+	$(BIN)/mitmguard serve $(GUARD) $(ARGS)
 
 web: $(VENV)/.run
-	$(BIN)/mitmweb $(GUARD) $(ARGS)
+	$(BIN)/mitmguard serve --web $(GUARD) $(ARGS)
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
@@ -20,6 +20,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+schema: $(VENV)/.run
+	$(BIN)/python -m guards.config.json_schema > config.schema.json
 
 # LABELLED is a file of labelled sentences; see docs/benchmarks.md.
 bench-detection: $(VENV)/.run .venv-presidio/.ready

@@ -7,6 +7,6 @@ _checkout = Path(__file__).resolve().parent.parent
 if (_checkout / "guards").is_dir() and str(_checkout) not in sys.path:
     sys.path.insert(0, str(_checkout))
 
-from guards.proxy.addon import Guard  # noqa: E402
+from guards.proxy.addon import Installer  # noqa: E402
 
-addons = [Guard()]
+addons = [Installer()]

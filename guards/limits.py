@@ -10,3 +10,4 @@ PATTERN_SECONDS = 1.0  # for one rule on one text, and as much again for each MB
 QUEUE_SECONDS = 60  # that a check may wait for its service's quota
 SILENCE_SECONDS = 600  # for which a client is kept waiting on a silent upstream
 SHELF_BYTES = 64 * MB  # of cached verdicts, and again of kept vaults
+SHOWN_BYTES = MB  # of a stream, kept for mitmweb

@@ -7,4 +7,5 @@ _ROOT = _PACKAGE if (_PACKAGE / "config.yaml").is_file() else _PACKAGE.parent
 
 ADDON = _ROOT / "addons" / "guard.py"
 CONFIG = _ROOT / "config.yaml"
+SCHEMA = _ROOT / "config.schema.json"
 RULES = _ROOT / "rules"

@@ -144,9 +144,13 @@ def test_the_first_matching_route_overrides_only_the_keys_it_has(where, message)
     assert f'"{message}"'.encode() in Harness(ROUTED).send(OpenAI.request("x"), **where).reply.body
 
 
-def test_every_config_in_the_docs_loads(tmp_path, monkeypatch):
+def documented_configs():
     pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
-    blocks = [block for page in pages for block in re.findall("(?s)```yaml\n(.*?)```", page.read_text("utf-8"))]
+    return [block for page in pages for block in re.findall("(?s)```yaml\n(.*?)```", page.read_text("utf-8"))]
+
+
+def test_every_config_in_the_docs_loads(monkeypatch):
+    blocks = documented_configs()
     assert blocks
     for block in blocks:
         for name in re.findall(r"\$\{([A-Z_]+)\}", block):

@@ -1,13 +1,88 @@
-"""The `mitmguard` command."""
+"""The `mitmguard` command. Each subcommand's module is imported only when it runs."""
 
 import argparse
+import os
+import sys
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
 
 from guards import shipped
+from guards.cli.terminal import Failed, paint
+from guards.config.files import ConfigError
+
+_EXIT_CODES = """exit codes:
+  0  done
+  1  a config is wrong, the proxy did not start, or scan found text that would be denied
+  2  the command line is wrong
+run exits as its command did; with 126 or 127 if that could not be started."""
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "mitmguard",
+        description="Keeps secrets and personal data out of LLM traffic. Try: mitmguard demo",
+        epilog=_EXIT_CODES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"mitmguard {version('mitmguard')}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", title="commands")
+
+    def add_common(to: argparse.ArgumentParser, default: object) -> None:
+        to.add_argument(
+            "--config", metavar="FILE", type=Path, default=default, help="default: $MITMGUARD_CONFIG, else built in"
+        )
+        to.add_argument(
+            "--confdir", metavar="DIR", type=Path, default=default, help="of the CA and the key; default: ~/.mitmproxy"
+        )
+
+    def command(name: str, module: str, summary: str) -> argparse.ArgumentParser:
+        each = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        each.set_defaults(module=module, name=name)
+        add_common(each, argparse.SUPPRESS)
+        return each
+
+    add_common(parser, None)
+    run = command("run", "running", "run a command with its LLM traffic guarded")
+    run.add_argument("--web", action="store_true", help="show the traffic in mitmweb")
+    run.add_argument(
+        "--set", action="append", default=[], metavar="OPTION=VALUE", help="set one of mitmproxy's options"
+    )
+    run.add_argument("command", nargs=argparse.REMAINDER, metavar="-- COMMAND...")
+    serve = command("serve", "running", "run the proxy, on loopback; mitmproxy's own options are passed on")
+    serve.add_argument("--web", action="store_true", help="with mitmweb")
+    env = command("env", "running", "print the variables that send a shell's clients through the proxy")
+    env.add_argument("-p", "--port", type=int, default=8080)
+    env.add_argument("--shell", choices=["sh", "fish", "powershell"], default="sh")
+    command("demo", "demo", "show the guard at work, with no key and no network")
+    scan = command("scan", "scanning", "print files or standard input as the model would see them")
+    scan.add_argument("files", nargs="*", type=Path, metavar="FILE")
+    scan.add_argument("--json", action="store_true", help="list the findings, with rule and position")
+    check = command("check", "configs", "validate a config, run its rules' examples and print the policy")
+    check.add_argument("file", nargs="?", type=Path, metavar="FILE")
+    convert = command("convert", "configs", "print a Higress or APISIX config as a native one")
+    convert.add_argument("file", type=Path, metavar="FILE")
+    init = command("init", "configs", "write a starter config")
+    init.add_argument("file", nargs="?", type=Path, metavar="FILE", help="default: mitmguard.yaml")
+    command("rules", "configs", "list the rules in force")
+    command("addon", "configs", 'print the addon\'s path, for: mitmdump -s "$(mitmguard addon)"')
+    return parser
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="mitmguard", description="A guard for LLM traffic, built on mitmproxy.")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    commands.add_parser("addon", help='print the addon\'s path, for: mitmdump -s "$(mitmguard addon)"')
-    parser.parse_args()
-    print(shipped.ADDON)
+    parser = _parser()
+    options, passed = parser.parse_known_args()
+    if passed and options.name != "serve":
+        parser.error(f"unrecognized arguments: {' '.join(passed)}")
+    options.passed, options.named_config = [each for each in passed if each != "--"], options.config
+    options.config = (options.config or Path(os.environ.get("MITMGUARD_CONFIG") or shipped.CONFIG)).expanduser()
+    options.confdir = (options.confdir or Path("~/.mitmproxy")).expanduser().resolve()
+    try:
+        sys.exit(getattr(import_module(f"guards.cli.{options.module}"), options.name)(options))
+    except (ConfigError, Failed) as error:
+        print(paint("mitmguard:", "red", sys.stderr), error, file=sys.stderr)
+        sys.exit(error.code if isinstance(error, Failed) else 1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # the reader has had enough, as `head` does
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -85,7 +85,7 @@ class _ConsumerLevels(_Consumer, _Levels):
 class SecurityGuard(_RequestServices, _ResponseServices, _Levels):
     service_name: str = ""  # a cluster inside Higress
     service_port: int = Field(default=443, ge=1, le=65535)
-    service_host: str = Field(pattern=r"^[\w.:\[\]-]+$")
+    service_host: str = Field(pattern=r"^[\w.:\[\]${}-]+$")
     access_key: HeaderValue
     secret_key: str
     security_token: str = ""

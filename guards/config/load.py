@@ -1,6 +1,7 @@
 """Loads a config of any dialect, with the packs and word lists that it names."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -37,19 +38,27 @@ class Loaded:
         return [rule for rule in rules if rule.name not in mask.skip]
 
 
-def load(path: Path) -> Loaded:
-    """Raises ConfigError."""
+def load(path: Path, reading: Callable[[Path], None] = lambda file: None) -> Loaded:
+    """Raises ConfigError. `reading` is told of each file before it is read."""
+
+    def files(name: str, pattern: str = "") -> list[Path]:
+        found = (pattern and sorted(Path(name).glob(pattern))) or [Path(name)]
+        for file in found:
+            reading(file)
+        return found
+
+    reading(path)
     source = Source(path)
     loaded = Loaded(_config(source), source.warnings)
     config = loaded.config
     for settings in (config, *(route.over(config) for route in config.routes)):
         for pack in sorted(set(settings.mask.packs) - loaded.packs.keys()):
-            parts = [Source(file).validate(Pack) for file in sorted(Path(pack).glob("*.yaml")) or [Path(pack)]]
+            parts = [Source(file).validate(Pack) for file in files(pack, "*.yaml")]
             loaded.packs[pack] = Pack.model_construct(rules=[rule for part in parts for rule in part.rules])
-        loaded.values |= {name: read_values(Path(name)) for name in settings.mask.values.files}
+        loaded.values |= {name: read_values(*files(name)) for name in settings.mask.values.files}
         for name in sorted(set(settings.deny.lists) - loaded.word_lists.keys()):
-            files = [read_words(file) for file in sorted(Path(name).glob("*.txt")) or [Path(name)]]
-            loaded.word_lists[name] = ([w for f in files for w in f[0]], [e for f in files for e in f[1]])
+            lists = [read_words(file) for file in files(name, "*.txt")]
+            loaded.word_lists[name] = ([w for f in lists for w in f[0]], [e for f in lists for e in f[1]])
     for settings in (config, *config.routes):
         loaded.warnings += [f"{path}: {text}" for each in settings.moderation for text in each.warnings()]
     _check_names(source, loaded)

@@ -2,6 +2,8 @@
 
 import json
 import re
+from functools import reduce
+from operator import or_
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -30,7 +32,7 @@ def _shipped_lists() -> dict[str, Path]:
 def _resolve(name: str, built_in: dict[str, Path], info: ValidationInfo) -> str:
     if name in built_in:
         return str(built_in[name])
-    path = ((info.context or {}).get("folder", Path()) / Path(name).expanduser()).resolve()
+    path = Path(_beside_config(name, info))
     if path.is_file():
         return str(path)
     if "." in name:
@@ -79,7 +81,8 @@ def _typed(value: Any) -> Any:
 
 
 JsonValues = Annotated[dict[str, Any], BeforeValidator(_typed)]
-_Alternatives = BeforeValidator(one_or_many), Field(min_length=1)
+_ANY_PROVIDER = reduce(or_, PROVIDERS.values())
+_Alternatives = Field(min_length=1), BeforeValidator(one_or_many, json_schema_input_type=str | list[str])
 
 
 class Scope(Section):
@@ -92,14 +95,21 @@ def _file(name: str, info: ValidationInfo) -> str:
     return _resolve(name if "." in name else f"./{name}", {}, info)
 
 
+def _beside_config(name: str, info: ValidationInfo) -> str:
+    return str(((info.context or {}).get("folder", Path()) / Path(name).expanduser()).resolve())
+
+
 def _variable(name: str) -> str:
     variable(name)
     return name
 
 
 def _model(name: str, info: ValidationInfo) -> str:
-    folder = (info.context or {}).get("folder", Path()) / Path(name).expanduser()
-    return str(folder.resolve()) if folder.is_dir() else name
+    return folder if Path(folder := _beside_config(name, info)).is_dir() else name
+
+
+def _switch(value: Any) -> Any:
+    return {"true": {}, "false": None}.get(str(value).lower(), value)
 
 
 class Values(Section):
@@ -125,7 +135,7 @@ class Mask(Section):
     allow: list[str] = []
     rules: list[RuleConfig] = []
     values: Values = Field(default_factory=Values)
-    names: Annotated[Names | None, BeforeValidator(lambda v: {"true": {}, "false": None}.get(str(v).lower(), v))] = None
+    names: Annotated[Names | None, BeforeValidator(_switch, json_schema_input_type=Names | bool)] = None
     mcp: bool = False
     hint: bool = False
 
@@ -147,7 +157,9 @@ class Settings(Section):
     scope: Scope = Field(default_factory=Scope)
     mask: Mask = Field(default_factory=Mask)
     deny: Deny = Field(default_factory=Deny)
-    moderation: list[Annotated[SerializeAsAny[ModeratorSettings], BeforeValidator(_moderator)]] = []
+    moderation: list[
+        Annotated[SerializeAsAny[ModeratorSettings], BeforeValidator(_moderator, json_schema_input_type=_ANY_PROVIDER)]
+    ] = []
     mode: Literal["enforce", "watch"] = "enforce"
     on_error: Literal["deny", "allow"] = "deny"
     binary: Literal["pass", "deny"] = "pass"
@@ -191,6 +203,7 @@ class AwsSigning(AwsCredentials):
 
 
 class Config(Settings):
+    audit: Annotated[str, AfterValidator(_beside_config)] | None = None
     aws_signing: list[AwsSigning] = []
     vault_seconds: int = Field(default=86400, ge=0)
     key: SecretStr | None = None

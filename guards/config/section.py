@@ -30,6 +30,8 @@ def _header_value(value: str) -> str:
 
 
 def _url(url: str) -> str:
+    if url.startswith("$"):  # a reference, which `convert` leaves as it is
+        return url
     try:
         parts = urlsplit(url if "://" in url else f"https://{url}")
         valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and not parts.username

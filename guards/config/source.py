@@ -45,7 +45,8 @@ class Bare(str):
 
 
 class Source:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, keep_references: bool = False) -> None:
+        self._expand = str if keep_references else expand
         self.path = path
         self._shipped = path.is_relative_to(shipped.RULES)
         self.warnings: list[str] = []
@@ -128,7 +129,7 @@ class Source:
         if _RULE_LISTS.intersection(location) and _VERBATIM.intersection(location):
             return text
         try:
-            return Bare(expand(text)) if _is_bare(node) else expand(text)
+            return Bare(self._expand(text)) if _is_bare(node) else self._expand(text)
         except ValueError as error:
             raise self.error(location, str(error)) from None
 

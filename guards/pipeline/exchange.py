@@ -3,7 +3,6 @@
 No method here raises: a fault becomes a reply, unless the policy says `on_error: allow`.
 """
 
-import logging
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -59,6 +58,9 @@ class Exchange:
 
     async def request(self, data: bytes) -> bytes | Reply | None:
         outcome = await self._request(data)
+        self.report.sent = self._policy.watches or not isinstance(outcome, Reply)
+        if not self.report.sent:
+            self.report.masked.clear()
         if not self._policy.watches:
             return outcome
         self.forwarding = None
@@ -136,9 +138,6 @@ class Exchange:
         body = call.encode() if changed else None
         if body is not None and not self.forwarding and not self._policy.watches:
             self.forwarding = await forwarding.signed_again(guarding, body)
-        if self.report.masked:
-            counts = ", ".join(f"{count} {name}" for name, count in self.report.masked.items())
-            guarding.log(logging.INFO, f"masked {counts}")
         return body
 
     def _send_upstream(self, call: Call) -> bool:

@@ -12,11 +12,10 @@ from guards.formats.slots import Kind
 from guards.masking.vault import Vault
 from guards.pipeline.channel import Channel
 from guards.pipeline.policy import Policy
-from guards.telemetry.report import Phase, Report
+from guards.telemetry.log import printable
+from guards.telemetry.report import NOUNS, Phase, Report
 
 logger = logging.getLogger(__name__)
-
-_NOUNS = {"request": "request", "response": "answer"}
 
 
 class Denied(Exception):
@@ -39,11 +38,6 @@ def log_fault(error: BaseException) -> None:
     logger.error(f"mitmguard: internal fault, please report it: {type(error).__name__}\n{frames}")
 
 
-def printable(text: str) -> str:
-    """A client's text, such as a host or a path, as part of one log line."""
-    return ascii(text[:200])[1:-1]
-
-
 class Guarding:
     def __init__(self, policy: Policy, head: Head, format: Format) -> None:
         self.policy, self.head, self.format = policy, head, format
@@ -55,8 +49,7 @@ class Guarding:
         """The end of the masked request, for services that judge an answer against it."""
 
     def log(self, level: int, message: str) -> None:
-        watching = "watching only, or it would have " * self.policy.watches
-        logger.log(level, f"mitmguard: {printable(self.head.host)}: {watching}{message}")
+        logger.log(level, f"mitmguard: {printable(self.head.host)}: {message}")
 
     def channel(self, kind: Kind) -> Channel:
         return Channel(kind, self.policy.words, self.vault)
@@ -66,34 +59,29 @@ class Guarding:
 
     def deny(self, denial: Denied, phase: Phase) -> Refusal:
         self.report.denied, self.report.label, self.report.reason = phase, denial.label, denial.reason
-        self.log(logging.WARNING, f"denied the {_NOUNS[phase]}: {denial.reason}")
         self.policy.history.remember(denial.refusal)
         if abandoned := self.format.abandoned():
             self.policy.history.remember_cut(*abandoned)
         return denial.refusal
 
-    def describe(self, error: Exception, phase: Phase) -> Failure:
+    def _describe(self, error: Exception, phase: Phase) -> Failure:
+        if not isinstance(error, GuardError):
+            log_fault(error)
         cause = str(error) if isinstance(error, GuardError) else f"internal fault ({type(error).__name__})"
         statuses = {Unreadable: 400, Forbidden: 403} if phase == "request" else {Unreadable: 502}
         status = next((s for kind, s in (statuses | {Unavailable: 503}).items() if isinstance(error, kind)), 500)
-        return Failure(status, f"mitmguard could not guard the {_NOUNS[phase]}: {cause}")
+        return Failure(status, f"mitmguard could not guard the {NOUNS[phase]}: {cause}")
 
     def tolerates(self, error: Exception, phase: Phase) -> bool:
         """Whether the policy lets the flow go on in spite of the error, which is then logged and counted."""
         if self.policy.settings.on_error != "allow":
             return False
         self.report.allowed_errors += 1
-        self._log_error(error, phase, "passed on unguarded, as on_error allows")
+        cause = self._describe(error, phase).message.removeprefix("mitmguard ")
+        self.log(logging.WARNING, f"passed on unguarded, as on_error allows: {cause}")
         return True
 
     def fail(self, error: Exception, phase: Phase) -> Failure:
-        failure = self.describe(error, phase)
+        failure = self._describe(error, phase)
         self.report.failed, self.report.reason = True, failure.message.removeprefix("mitmguard ")
-        self._log_error(error, phase, "refused")
         return failure
-
-    def _log_error(self, error: Exception, phase: Phase, outcome: str) -> None:
-        if not isinstance(error, GuardError):
-            log_fault(error)
-        cause = self.describe(error, phase).message.removeprefix("mitmguard ")
-        self.log(logging.WARNING, f"{outcome}: {cause}")

@@ -6,9 +6,10 @@ import re
 from guards import limits
 from guards.errors import Forbidden
 from guards.formats.head import Head
-from guards.pipeline.guarding import logger, printable
+from guards.pipeline.guarding import logger
 from guards.pipeline.policy import Policy
 from guards.store.lru import Lru
+from guards.telemetry.log import printable
 
 _MODEL_HOSTS = re.compile(
     r"""(?xi) (?: api\.(?: openai\.com | anthropic\.com | deepseek\.com | groq\.com | mistral\.ai | cohere\.(?:com|ai)

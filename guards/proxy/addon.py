@@ -1,7 +1,9 @@
 """The mitmproxy addon: its options and its hooks."""
 
+import asyncio
 import logging
 import os
+from collections.abc import Callable
 from pathlib import Path
 from weakref import WeakKeyDictionary
 
@@ -10,81 +12,87 @@ from mitmproxy.addonmanager import Loader
 
 from guards import shipped
 from guards.config.files import ConfigError
-from guards.config.load import load
 from guards.pipeline.exchange import Exchange, Handling
 from guards.pipeline.guarding import log_fault
-from guards.pipeline.history import History
-from guards.pipeline.policy import Policies
 from guards.pipeline.socket import GuardedSocket
 from guards.pipeline.stream import GuardedStream
-from guards.proxy import flows, socket, stream
-from guards.proxy.key import placeholder_key
+from guards.proxy import flows, showing, socket, stream
+from guards.proxy.loading import Loading
 from guards.proxy.reporting import Reporting
-from guards.store.memory import MemoryStore
+from guards.telemetry.report import Report
 
 logger = logging.getLogger(__name__)
 
-# Not the addon's own: when mitmproxy reloads the script, flows under way stay guarded.
-_exchanges: WeakKeyDictionary[http.HTTPFlow, Exchange] = WeakKeyDictionary()
+
+class Installer:
+    """What the script gives mitmproxy. When a script's file changes, mitmproxy drops its addons before
+    it knows whether the new one loads. So the guard is put beside the scripts, where that cannot reach it.
+    """
+
+    name = "mitmguard-installer"
+
+    def load(self, loader: Loader) -> None:
+        addons = ctx.master.addons
+        if addons.get(Guard.name):
+            return
+        guard, scripts = Guard(), addons.get("scriptloader")
+        addons.register(guard)
+        addons.chain.insert(addons.chain.index(scripts) + 1 if scripts else len(addons.chain), guard)
+        guard.configure(set())
 
 
 class Guard:
     name = "mitmguard"
 
     def __init__(self) -> None:
-        self._policies: Policies | None = None
-        self._path: Path | None = None
-        self._history, self._store = History(), MemoryStore()
         self._reporting = Reporting()
+        self._loading = Loading(lambda loaded: self._reporting.audit_to("config", loaded.config.audit))
+        self._exchanges: WeakKeyDictionary[http.HTTPFlow, Exchange] = WeakKeyDictionary()
+        self._has_ui = ctx.master.addons.get("view") is not None
+        self._watcher = asyncio.create_task(self._loading.watch())
+        if self._has_ui:
+            showing.install_view()
 
     def load(self, loader: Loader) -> None:
         config_help = "mitmguard's config file. Default: $MITMGUARD_CONFIG, else the shipped one."
         loader.add_option("guard_config", str, "", config_help)
+        loader.add_option("guard_audit", str, "", "Append a line of JSON for each guarded exchange to this file.")
         loader.add_option("guard_metrics_port", int, 0, "Serve Prometheus metrics on this port.")
         loader.add_option("guard_metrics_host", str, "127.0.0.1", "The address to serve metrics on.")
 
     def configure(self, updated: set[str]) -> None:
-        starting = self._policies is None
+        options, starting = ctx.options, self._loading.policies is None
+        path = Path(options.guard_config or os.environ.get("MITMGUARD_CONFIG") or shipped.CONFIG)
         try:
-            self._reporting.serve(ctx.options.guard_metrics_host, ctx.options.guard_metrics_port)
-            path = Path(ctx.options.guard_config or os.environ.get("MITMGUARD_CONFIG") or shipped.CONFIG)
-            if path != self._path:
-                self._path = path
-                self._load(path.expanduser())
+            stream.install()
+            socket.install()
+            self._reporting.serve(options.guard_metrics_host, options.guard_metrics_port)
+            self._reporting.audit_to("option", options.guard_audit)
+            self._loading.use(path.expanduser(), Path(options.confdir).expanduser())
         except ConfigError as error:
             if not starting:
                 raise exceptions.OptionsError(str(error)) from None
             logger.error(f"mitmguard: {error}")  # during start-up, this ends the process
 
-    def _load(self, path: Path) -> None:
-        stream.install()
-        socket.install()
-        loaded = load(path)
-        written = loaded.config.key.get_secret_value() if loaded.config.key else None
-        key = placeholder_key(written, Path(ctx.options.confdir).expanduser())
-        self._policies = Policies(loaded, key, self._store, self._history)
-        for warning in loaded.warnings:
-            logger.warning(f"mitmguard: {warning}")
-        logger.info(f"mitmguard: guarding with {path}")
-
     def done(self) -> None:
+        self._watcher.cancel()
         self._reporting.stop()
 
     def requestheaders(self, flow: http.HTTPFlow) -> None:
         if flow.response or flow.error:
             return
         with flows.refusing(flow):
-            if self._policies is None:
+            if (policies := self._loading.policies) is None:
                 flows.refuse(flow, 503, "mitmguard has no valid config; see the proxy's log")
                 return
             head = flows.head_of(flow)
-            exchange = Exchange(self._policies.choose(head), head)
+            exchange = Exchange(policies.choose(head), head)
             flow.request.stream = not exchange.needs_body()
             if not flow.request.stream:
-                stream.guarded[flow], _exchanges[flow] = None, exchange
+                stream.guarded[flow], self._exchanges[flow] = None, exchange
 
     async def request(self, flow: http.HTTPFlow) -> None:
-        exchange = _exchanges.get(flow)
+        exchange = self._exchanges.get(flow)
         with flows.refusing(flow):
             if exchange and not flow.response:
                 flows.put(flow, flow.request, await exchange.request(flow.request.raw_content or b""))
@@ -94,30 +102,37 @@ class Guard:
             self._finish(flow)
 
     def responseheaders(self, flow: http.HTTPFlow) -> None:
-        response = flow.response
+        exchange, response = self._exchanges.get(flow), flow.response
         if response is None or response.raw_content is not None:
             return  # an addon made it, and it is already whole
-        exchange = _exchanges.get(flow)
+        if exchange is None or not exchange.report.format:
+            response.stream = True
+            self._finish(flow)
+            return
         try:
-            handling = exchange.handling(response.status_code, response.headers) if exchange else Handling.PASS
+            handling = exchange.handling(response.status_code, response.headers)
         except Exception as error:
             log_fault(error)
             handling = Handling.WHOLE  # which reads streams too, and can still refuse with a status
         response.stream = handling is not Handling.WHOLE
-        if exchange and handling is Handling.SOCKET:
-            socket.guarded[flow] = GuardedSocket(exchange.guarding, self._reporting.record)
-        if handling in (Handling.PASS, Handling.SOCKET):
+        if handling is Handling.SOCKET:
+            socket.guarded[flow] = GuardedSocket(exchange.guarding, self._recorder(flow))
             self._finish(flow)
-        elif not isinstance(handling, Handling):
-            stream.guarded[flow] = handling
-            if isinstance(handling, GuardedStream):
+        elif handling is Handling.PASS and not self._has_ui:
+            self._finish(flow)
+        elif response.stream:
+            relay = None if isinstance(handling, Handling) else handling
+            stream.guarded[flow] = showing.Recording(relay, response.headers) if self._has_ui else relay
+            if isinstance(relay, GuardedStream):
                 flows.prepare_stream(flow, response)
 
     async def response(self, flow: http.HTTPFlow) -> None:
-        exchange, response = _exchanges.get(flow), flow.response
+        exchange, response = self._exchanges.get(flow), flow.response
         with flows.refusing(flow):
-            if exchange and response and response.raw_content and not stream.guarded.get(flow):
-                outcome = await exchange.answer(response.status_code, response.headers, response.raw_content)
+            if exchange and response and (data := response.raw_content) and not stream.guarded.get(flow):
+                outcome = await exchange.answer(response.status_code, response.headers, data)
+                if outcome is not None and self._has_ui:
+                    showing.keep_upstream(flow, data, response.headers)
                 flows.put(flow, response, outcome)
             if flow in socket.guarded and not flow.websocket:  # mitmproxy would pass it on as raw TCP
                 flows.refuse(flow, 502, "mitmguard cannot guard this WebSocket; set mitmproxy's `websocket` option")
@@ -154,9 +169,17 @@ class Guard:
 
     def _finish(self, flow: http.HTTPFlow) -> None:
         """mitmweb keeps flows; their vaults must not stay with them."""
-        stream.guarded.pop(flow, None)
-        exchange = _exchanges.pop(flow, None)
+        relay, exchange = stream.guarded.pop(flow, None), self._exchanges.pop(flow, None)
+        if isinstance(relay, showing.Recording):
+            relay.keep_in(flow)
         if exchange and exchange.forwarding:
             flows.hide_credentials(flow.request, exchange.forwarding)
         if exchange and exchange.report.format:
-            self._reporting.record(exchange.report)
+            self._recorder(flow)(exchange.report)
+
+    def _recorder(self, flow: http.HTTPFlow) -> Callable[[Report], None]:
+        def record(report: Report) -> None:
+            showing.mark(flow, report)
+            self._reporting.record(report)
+
+        return record

@@ -1,10 +1,12 @@
-"""Hands each finished exchange's report to the metrics and the traces."""
+"""Hands each finished exchange's report to the log, the metrics, the traces and the audit files."""
 
 import os
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from guards.config.files import ConfigError
-from guards.telemetry import metrics
+from guards.telemetry import log, metrics
+from guards.telemetry.audit import Audit
 from guards.telemetry.report import Report
 from guards.telemetry.server import MetricsServer
 
@@ -16,6 +18,7 @@ class Reporting:
     def __init__(self) -> None:
         self._server: MetricsServer | None = None
         self._address: tuple[str, int] | None = None
+        self._audits: dict[str, Audit] = {}
         self._traces: Traces | None = None
         if os.environ.get("OTEL_EXPORTER_OTLP_ENDPOINT") or os.environ.get("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT"):
             from guards.telemetry import traces
@@ -34,7 +37,20 @@ class Reporting:
         except (OSError, OverflowError) as error:
             raise ConfigError(f"cannot serve metrics on {host}:{port}: {error}. Choose another port.") from None
 
+    def audit_to(self, source: str, path: str | None) -> None:
+        """The option and the config can each name a file."""
+        if not path:
+            self._audits.pop(source, None)
+            return
+        try:
+            self._audits[source] = Audit(Path(path).expanduser().resolve())
+        except OSError as error:
+            raise ConfigError(f"the audit file {path} cannot be written: {error.strerror}") from None
+
     def record(self, report: Report) -> None:
+        log.write(report)
+        for audit in {each.path: each for each in self._audits.values()}.values():
+            audit.record(report)
         metrics.count(report)
         if self._traces:
             self._traces.record(report)

@@ -8,6 +8,9 @@ from typing import Literal
 Phase = Literal["request", "response"]
 
 
+NOUNS = {"request": "request", "response": "answer"}
+
+
 @dataclass
 class Report:
     host: str
@@ -24,10 +27,22 @@ class Report:
     """The kind of risk that it was denied for."""
     reason: str = ""
     failed: bool = False
+    sent: bool = False
+    """Whether the request went on to the model."""
     watched: bool = False
     """Nothing was changed: the rest says what would have been."""
     allowed_errors: int = 0
     request_ids: list[str] = field(default_factory=list)
+
+    @property
+    def summary(self) -> str:
+        """One line. All of it is the guard's own words, or a service's cut down to what is safe."""
+        parts = ["masked " + ", ".join(f"{n} {rule}" for rule, n in self.masked.items())] * bool(self.masked)
+        if self.denied:
+            parts.append(f"denied the {NOUNS[self.denied]}: {self.reason}")
+        elif self.failed:
+            parts.append(f"refused: {self.reason}")
+        return "watching only, or it would have " * (self.watched and bool(parts)) + ("; ".join(parts) or "passed")
 
     @property
     def verdict(self) -> str:

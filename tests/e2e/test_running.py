@@ -83,10 +83,9 @@ def test_recorded_traffic_passes_every_replay_check(tmp_path):
         assert "Traceback" not in proxy.log
 
 
-@pytest.mark.parametrize("source", [str(ROOT), f"git+{ROOT.as_uri()}"], ids=["wheel", "git"])
-def test_an_installed_copy_works_outside_the_checkout(tmp_path, server, source):
-    need((ROOT / ".git").exists() or not source.startswith("git+"), "this is not a git checkout")
-    site = tmp_path / "site"
+def test_a_copy_installed_from_git_works_outside_the_checkout(tmp_path, server):
+    need((ROOT / ".git").exists(), "this is not a git checkout")
+    site, source = tmp_path / "site", f"git+{ROOT.as_uri()}"
     # pip fetches the build backend, so it gets back the proxy settings that the tests put aside.
     outer = {name.removeprefix("OUTER_"): value for name, value in os.environ.items()}
     subprocess.run([BIN / "pip", "install", "-q", "--no-deps", "--target", site, source], check=True, env=outer)

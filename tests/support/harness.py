@@ -14,6 +14,7 @@ from guards.pipeline.exchange import Exchange, Handling
 from guards.pipeline.history import History
 from guards.pipeline.policy import Policies
 from guards.store.memory import MemoryStore
+from guards.telemetry import log
 from tests.support.wire import JSON, SSE, OpenAI
 
 KEY = b"a key for tests"
@@ -63,6 +64,7 @@ class Sent:
         self.buffered = self.exchange.needs_body()
         outcome = run(self.exchange.request(body)) if self.buffered else None
         self.reply = outcome if isinstance(outcome, Reply) else None
+        log.write(self.exchange.report)
         self.forwarded = None if self.reply else body if outcome is None else outcome
 
     @property

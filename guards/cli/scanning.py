@@ -1,0 +1,64 @@
+"""The command `scan`."""
+
+import asyncio
+import json
+import sys
+from argparse import Namespace
+from bisect import bisect_right
+from itertools import accumulate
+from pathlib import Path
+
+from guards.cli.configs import policy_of
+from guards.cli.terminal import Failed, tell
+from guards.config.load import load
+from guards.detect.rules import Finding
+from guards.errors import GuardError
+from guards.formats.body import Body
+from guards.masking.masker import Passage, rewrite
+from guards.masking.vault import Vault
+from guards.pipeline.finding import find_all
+from guards.proxy.key import placeholder_key
+
+
+def _read(path: Path) -> Body:
+    try:
+        return Body.salvage(sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes(), "")
+    except OSError as error:
+        raise Failed(f"{path}: {error.strerror}") from None
+
+
+def _listed(path: Path, text: str, findings: list[Finding]) -> list[dict[str, object]]:
+    """Lines and columns count from 1, offsets from 0; all in characters. No value is listed."""
+    starts = list(accumulate((len(line) + 1 for line in text.split("\n")), initial=0))
+    listed = []
+    for start, end, rule in sorted({(each.start, each.end, each.rule.name) for each in findings}):
+        line = bisect_right(starts, start)
+        place = {"line": line, "column": start - starts[line - 1] + 1, "start": start, "end": end}
+        listed.append({"file": str(path), "rule": rule, **place})
+    return listed
+
+
+def scan(options: Namespace) -> int:
+    loaded, paths = load(options.config), options.files or [Path("-")]
+    key = placeholder_key(loaded.config.key.get_secret_value() if loaded.config.key else None, options.confdir)
+    policy, bodies = policy_of(loaded, key), [_read(path) for path in paths]
+    passages = [Passage(body.text) for body in bodies]
+    try:
+        findings = asyncio.run(find_all(policy, passages))
+    except GuardError as error:
+        raise Failed(str(error)) from None
+    listed, code = [], 0
+    for path, body, found, masked in zip(paths, bodies, findings, rewrite(passages, findings, Vault(key)), strict=True):
+        rule = next(
+            (f"the rule {each.rule.name}" for each in found if each.rule.name in policy.settings.deny.rules), None
+        )
+        if denier := policy.words.find(body.text) or rule:
+            tell(f"{path} would be denied by {denier}")
+            code = 1
+        if options.json:
+            listed += _listed(path, body.text, found)
+        elif not denier:
+            sys.stdout.buffer.write(body.encode(masked))
+    if options.json:
+        print(json.dumps(listed, indent=2))
+    return code

@@ -1,0 +1,151 @@
+"""`mitmguard demo`, `run`, `serve` and `env`, installed from a wheel, in an empty folder."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import sysconfig
+import venv
+
+import pytest
+
+from tests.e2e.test_moderation import free_port
+from tests.e2e.test_transport import EMAIL, REQUEST, echo
+from tests.support.needs import ROOT, need
+from tests.support.servers import BIN, PATIENCE, Proxy, wait_until
+from tests.support.wire import OpenAI
+
+OUTER = {name.removeprefix("OUTER_"): value for name, value in os.environ.items()}
+ASK = "{model: 'm', messages: [{role: 'user', content: process.argv[1]}]}"
+
+
+@pytest.fixture(scope="session")
+def installed(tmp_path_factory):
+    """A new environment with the wheel in it. Its dependencies are borrowed from this one's folder."""
+    folder = tmp_path_factory.mktemp("wheel")
+    subprocess.run([BIN / "pip", "wheel", "-q", "--no-deps", "-w", folder, ROOT], check=True, env=OUTER)
+    venv.create(folder / "env", symlinks=True)
+    python = folder / "env/bin/python"
+    subprocess.run([BIN / "pip", "--python", python, "install", "-q", "--no-deps", *folder.glob("*.whl")], check=True)
+    (next((folder / "env/lib").glob("python*/site-packages")) / "borrowed.pth").write_text(
+        sysconfig.get_path("purelib")
+    )
+    return folder / "env/bin"
+
+
+@pytest.fixture
+def shell(installed, tmp_path, server):
+    """Starts a command as a user would, who trusts the model server's CA."""
+    server.respond = echo
+    (tmp_path / "empty").mkdir()
+    env = {"HOME": str(tmp_path), "PATH": f"{installed}:{os.environ['PATH']}", "SSL_CERT_FILE": str(server.ca_file)}
+
+    def start(*command, **variables):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.PIPE, "text": True}
+        return subprocess.Popen(command, cwd=tmp_path / "empty", env=env | variables, start_new_session=True, **pipes)
+
+    return start
+
+
+def finished(process, stdin=""):
+    out, err = process.communicate(stdin, 4 * PATIENCE)
+    return process.returncode, out, err
+
+
+def curl(server):
+    return ["curl", "-sS", server.https + OpenAI.path, "-d", json.dumps(REQUEST)]
+
+
+def assert_guarded(server, result):
+    code, out, err = result
+    assert (code, err.splitlines()[-1]) == (0, "mitmguard: 1 model call; masked 1 email"), err
+    assert EMAIL in out and OpenAI.prompt(server.received[-1].json).startswith("EMAIL_")
+
+
+def test_the_readmes_commands_run_and_its_demo_is_the_real_output(shell, installed):
+    readme = (ROOT / "README.md").read_text("utf-8")
+    blocks = "".join(re.findall(r"(?s)```sh\n(.*?)```", readme))
+    commands = [line.partition(" #")[0].strip() for line in blocks.splitlines()]
+    # The others install, or run until they are stopped; tests here and .ci/run do the same.
+    ending = [
+        c.replace("-- claude", "-- true") for c in commands if re.match(r"(?:.*[(|] ?)?mitmguard (?!serve|addon)", c)
+    ]
+    results = {command: finished(shell("sh", "-c", command)) for command in ending}
+    assert len(results) >= 5 and {command: result[0] for command, result in results.items()} == dict.fromkeys(ending, 0)
+    assert re.sub("_[0-9a-f]{8}", "", results["mitmguard demo"][1]) in re.sub("_[0-9a-f]{8}", "", readme)
+    assert finished(shell("mitmguard", "addon"))[1].startswith(str(installed.parent))
+
+
+def test_run_guards_curl(shell, server):
+    need(shutil.which("curl"), "curl is not installed")
+    assert_guarded(server, finished(shell("mitmguard", "run", "--", *curl(server), NO_PROXY="127.0.0.1")))
+
+
+def test_run_guards_the_python_sdk(shell, server):
+    code = f"import openai; print(openai.OpenAI().chat.completions.create(**{REQUEST}).choices[0].message.content)"
+    settings = {"OPENAI_BASE_URL": server.https + "/v1", "OPENAI_API_KEY": "k"}
+    assert_guarded(server, finished(shell("mitmguard", "run", "--", sys.executable, "-c", code, **settings)))
+
+
+@pytest.mark.parametrize("version", ["latest", "4"])  # on fetch, and on the https module
+def test_run_guards_the_node_sdk(shell, server, tmp_path, version):
+    need(shutil.which("npm"), "Node is not installed")
+    subprocess.run(["npm", "install", "--silent", "--prefix", tmp_path, f"openai@{version}"], check=True, env=OUTER)
+    code = f"new (require('openai').OpenAI)().chat.completions.create({ASK}).then(a => console.log(a.choices[0]))"
+    for url in (server.https, server.http):
+        settings = {"OPENAI_BASE_URL": url + "/v1", "OPENAI_API_KEY": "k"}
+        assert_guarded(server, finished(shell("mitmguard", "run", "--", "node", "-e", code, EMAIL, **settings)))
+
+
+def test_run_passes_on_input_and_exit_codes(shell):
+    assert finished(shell("mitmguard", "run", "--", "sh", "-c", "cat; exit 3"), "typed")[:2] == (3, "typed")
+    assert finished(shell("mitmguard", "run", "--", "no-such-command"))[0] == 127
+    code, _, err = finished(shell("mitmguard", "run", "--config", "gone.yaml", "--", "true"))
+    assert code == 1 and "gone.yaml: cannot be read" in err
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda number: number.name)
+def test_run_passes_on_signals_and_leaves_no_proxy_behind(shell, number):
+    process = shell("mitmguard", "run", "--", "sh", "-c", "echo $HTTPS_PROXY; exec cat")
+    port = int(process.stdout.readline().rpartition(":")[2])
+    process.send_signal(number)
+    assert process.wait(PATIENCE) == (-number if number == signal.SIGKILL else 128 + number)
+    process.communicate()
+
+    def is_closed():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port))
+
+    assert wait_until(is_closed)
+
+
+def test_run_chains_a_company_proxy(shell, server, tmp_path):
+    need(shutil.which("curl"), "curl is not installed")
+    (tmp_path / "company").mkdir()
+    with Proxy(tmp_path / "company", "scope: {formats: false}", server, ["--proxyauth", "ann:p@ss"]) as company:
+        settings = {"HTTPS_PROXY": company.url.replace("//", "//ann:p%40ss@"), "SSL_CERT_FILE": str(company.ca_file)}
+        assert_guarded(server, finished(shell("mitmguard", "run", "--", *curl(server), **settings)))
+        assert OpenAI.path in company.log
+
+
+def test_run_can_add_mitmweb(shell):
+    command = "mitmguard", "run", "--web", "--set", "web_open_browser=false", "--", "true"
+    assert "mitmweb is at http://127.0.0.1:" in finished(shell(*command))[2]
+
+
+def test_serve_listens_on_loopback_and_env_points_a_shell_at_it(shell, server):
+    need(shutil.which("curl"), "curl is not installed")
+    port = str(free_port())
+    trust = f"ssl_verify_upstream_trusted_ca={server.ca_file}"
+    proxy = shell("mitmguard", "serve", "-p", port, "--set", trust, PYTHONUNBUFFERED="1")
+    try:
+        assert f"127.0.0.1:{port}" in next(line for line in proxy.stdout if "listening" in line)
+        assert EMAIL in finished(shell("sh", "-c", f'eval "$(mitmguard env -p {port})"; "$@"', "-", *curl(server)))[1]
+    finally:
+        proxy.terminate()
+    (line,) = finished(proxy)[1].splitlines()
+    assert line.endswith("mitmguard: 127.0.0.1 m: masked 1 email")
