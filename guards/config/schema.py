@@ -207,5 +207,6 @@ class Config(Settings):
     aws_signing: list[AwsSigning] = []
     vault_seconds: int = Field(default=86400, ge=0)
     key: SecretStr | None = None
+    store: SecretStr | None = None
     consumer_header: HeaderValue | None = None
     routes: list[Route] = []

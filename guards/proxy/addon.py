@@ -17,6 +17,7 @@ from guards.pipeline.guarding import log_fault
 from guards.pipeline.socket import GuardedSocket
 from guards.pipeline.stream import GuardedStream
 from guards.proxy import flows, showing, socket, stream
+from guards.proxy.draining import Draining
 from guards.proxy.loading import Loading
 from guards.proxy.reporting import Reporting
 from guards.telemetry.report import Report
@@ -45,7 +46,8 @@ class Guard:
     name = "mitmguard"
 
     def __init__(self) -> None:
-        self._reporting = Reporting()
+        self._draining = Draining()
+        self._reporting = Reporting(lambda: self._draining.is_ready and self._loading.policies is not None)
         self._loading = Loading(lambda loaded: self._reporting.audit_to("config", loaded.config.audit))
         self._exchanges: WeakKeyDictionary[http.HTTPFlow, Exchange] = WeakKeyDictionary()
         self._has_ui = ctx.master.addons.get("view") is not None
@@ -59,6 +61,10 @@ class Guard:
         loader.add_option("guard_audit", str, "", "Append a line of JSON for each guarded exchange to this file.")
         loader.add_option("guard_metrics_port", int, 0, "Serve Prometheus metrics on this port.")
         loader.add_option("guard_metrics_host", str, "127.0.0.1", "The address to serve metrics on.")
+        loader.add_option("guard_drain_seconds", int, 25, "How long open flows may go on after SIGTERM.")
+
+    def running(self) -> None:
+        self._draining.start()
 
     def configure(self, updated: set[str]) -> None:
         options, starting = ctx.options, self._loading.policies is None
@@ -79,6 +85,7 @@ class Guard:
         self._reporting.stop()
 
     def requestheaders(self, flow: http.HTTPFlow) -> None:
+        self._draining.opened(flow)
         if flow.response or flow.error:
             return
         with flows.refusing(flow):
@@ -103,6 +110,7 @@ class Guard:
 
     def responseheaders(self, flow: http.HTTPFlow) -> None:
         exchange, response = self._exchanges.get(flow), flow.response
+        self._draining.answering(flow)
         if response is None or response.raw_content is not None:
             return  # an addon made it, and it is already whole
         if exchange is None or not exchange.report.format:
@@ -136,6 +144,8 @@ class Guard:
                 flows.put(flow, response, outcome)
             if flow in socket.guarded and not flow.websocket:  # mitmproxy would pass it on as raw TCP
                 flows.refuse(flow, 502, "mitmguard cannot guard this WebSocket; set mitmproxy's `websocket` option")
+        if flow.response and not flow.response.stream:  # else its headers have left
+            self._draining.answering(flow)
         self._finish(flow)
 
     async def websocket_message(self, flow: http.HTTPFlow) -> None:

@@ -11,10 +11,12 @@ from guards.config.files import ConfigError, read_text
 FILE_NAME = "mitmguard-key"
 
 
-def placeholder_key(configured: str | None, folder: Path) -> bytes:
+def placeholder_key(configured: str | None, folder: Path, shared: bool = False) -> bytes:
     """From the config, else MITMGUARD_KEY, else a file in `folder` that is made on first use."""
-    key = (configured or os.environ.get("MITMGUARD_KEY", "")).strip() or _stored(folder / FILE_NAME)
-    return key.encode("utf-8", "surrogateescape")
+    key = (configured or os.environ.get("MITMGUARD_KEY", "")).strip()
+    if shared and not key:
+        raise ConfigError("`store` needs a key that all replicas share. Set MITMGUARD_KEY, or `key` in the config.")
+    return (key or _stored(folder / FILE_NAME)).encode("utf-8", "surrogateescape")
 
 
 def _stored(path: Path) -> str:

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
 
 from guards.config.files import ConfigError
@@ -11,6 +12,7 @@ from guards.pipeline.guarding import log_fault
 from guards.pipeline.history import History
 from guards.pipeline.policy import Policies
 from guards.proxy.key import placeholder_key
+from guards.store.base import Store
 from guards.store.memory import MemoryStore
 
 logger = logging.getLogger(__name__)
@@ -26,6 +28,16 @@ def _stamp(path: Path) -> tuple[int, int, int] | None:
     except OSError:
         return None
     return status.st_mtime_ns, status.st_size, status.st_ino
+
+
+@lru_cache(maxsize=2)  # a reload keeps its connections
+def _shared_store(url: str, key: bytes) -> Store:
+    from guards.store.redis import RedisStore
+
+    try:
+        return RedisStore(url, key)
+    except ValueError:  # its message may quote the password
+        raise ConfigError("`store` is not a valid redis://, rediss:// or unix:// URL") from None
 
 
 class Loading:
@@ -78,8 +90,10 @@ class Loading:
 
     def _build(self, path: Path, confdir: Path, stamps: Stamps) -> tuple[Loaded, Policies]:
         loaded = load(path, lambda file: stamps.__setitem__(file, _stamp(file)))
-        key = placeholder_key(loaded.config.key.get_secret_value() if loaded.config.key else None, confdir)
-        return loaded, Policies(loaded, key, self._store, self._history)
+        configured, url = (each and each.get_secret_value() for each in (loaded.config.key, loaded.config.store))
+        key = placeholder_key(configured or None, confdir, shared=url is not None)
+        store = self._store if url is None else _shared_store(str(url), key)
+        return loaded, Policies(loaded, key, store, self._history)
 
     def _install(self, loaded: Loaded, policies: Policies) -> None:
         self._prepare(loaded)

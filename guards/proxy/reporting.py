@@ -1,6 +1,7 @@
 """Hands each finished exchange's report to the log, the metrics, the traces and the audit files."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,8 @@ if TYPE_CHECKING:
 
 
 class Reporting:
-    def __init__(self) -> None:
+    def __init__(self, is_ready: Callable[[], bool]) -> None:
+        self._is_ready = is_ready
         self._server: MetricsServer | None = None
         self._address: tuple[str, int] | None = None
         self._audits: dict[str, Audit] = {}
@@ -33,7 +35,7 @@ class Reporting:
             self._server.stop()
         self._server, self._address = None, (host, port)
         try:
-            self._server = MetricsServer(host, port) if port else None
+            self._server = MetricsServer(host, port, self._is_ready) if port else None
         except (OSError, OverflowError) as error:
             raise ConfigError(f"cannot serve metrics on {host}:{port}: {error}. Choose another port.") from None
 

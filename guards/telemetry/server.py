@@ -1,7 +1,9 @@
-"""Serves the metrics, on a thread of its own."""
+"""Serves the metrics, health and readiness, on a thread of its own."""
 
 import socket
 import threading
+from collections.abc import Callable
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from prometheus_client import generate_latest
@@ -11,22 +13,32 @@ from guards.telemetry.metrics import REGISTRY
 
 class _Handler(BaseHTTPRequestHandler):
     timeout = 10
+    server: "MetricsServer"
 
     def do_GET(self) -> None:
-        found = self.path.partition("?")[0] in ("/", "/metrics")
-        body = generate_latest(REGISTRY) if found else b"not found\n"
-        self.send_response(200 if found else 404)
+        match self.path.partition("?")[0]:
+            case "/" | "/metrics":
+                status, body = 200, generate_latest(REGISTRY)
+            case "/readyz" if not self.server.is_ready():
+                status, body = 503, b"not ready\n"
+            case "/healthz" | "/readyz":
+                status, body = 200, b"ok\n"
+            case _:
+                status, body = 404, b"not found\n"
+        self.send_response(status)
         self.send_header("content-type", "text/plain; version=0.0.4; charset=utf-8")
         self.send_header("content-length", str(len(body)))
-        self.end_headers()
-        self.wfile.write(body)
+        with suppress(ConnectionError):  # a health check leaves once it has the status
+            self.end_headers()
+            self.wfile.write(body)
 
     def log_message(self, format: str, *args: object) -> None:
         """Scrapes are not worth a line in the proxy's log."""
 
 
 class MetricsServer(ThreadingHTTPServer):
-    def __init__(self, host: str, port: int) -> None:
+    def __init__(self, host: str, port: int, is_ready: Callable[[], bool]) -> None:
+        self.is_ready = is_ready
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         super().__init__((host, port), _Handler)
         threading.Thread(target=self.serve_forever, args=[0.1], daemon=True).start()

@@ -1,0 +1,204 @@
+"""Replicas with a real Redis, behind a real HAProxy."""
+
+import json
+import re
+import signal
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import httpx
+import pytest
+import redis
+
+from tests.support.daemons import daemon, free_port, is_open, redis_server
+from tests.support.needs import ROOT
+from tests.support.samples import named, response, response_events
+from tests.support.servers import PATIENCE, Answer, Proxy, wait_until
+from tests.support.wire import SSE, OpenAI
+
+SECRET = "tr0ub4dor"
+KEY = {"MITMGUARD_KEY": "shared"}
+
+
+@pytest.fixture
+def stack():
+    with ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def replicas(stack, tmp_path, server):
+    def start(config, options=((), ())):
+        started = []
+        for number, own in enumerate(options):
+            (folder := tmp_path / str(number)).mkdir()
+            if started:
+                (folder / "confdir").symlink_to(started[0].confdir)
+            started.append(stack.enter_context(Proxy(folder, json.dumps(config), server, own, env=KEY)))
+        return started
+
+    return start
+
+
+@pytest.fixture
+def store(stack, tmp_path):
+    port = free_port()
+    stack.enter_context(redis_server(port, tmp_path))
+    return f"redis://127.0.0.1:{port}"
+
+
+def repeat_last_placeholder(server):
+    def respond(request):
+        text = re.findall(r"PASSWORD_\w+", "".join(each.body.decode() for each in server.received))[-1]
+        name = f"resp_{len(server.received)}"
+        return (
+            Answer(named(response_events([text], name)), SSE)
+            if request.json.get("stream")
+            else Answer(response(text, name))
+        )
+
+    server.respond = respond
+
+
+def ask(proxy, server, text, credential="k", **fields):
+    with proxy.client(headers={"authorization": credential}) as client:
+        return client.post(server.http + "/v1/responses", json={"model": "m", "input": text, **fields})
+
+
+def test_a_conversation_alternates_between_replicas(replicas, store, server):
+    one, two = replicas({"store": store})
+    repeat_last_placeholder(server)
+    assert SECRET in ask(one, server, f"password={SECRET}", stream=True).text
+    assert SECRET in ask(two, server, "Say it again", previous_response_id="resp_1").text
+    assert SECRET in ask(one, server, f"Is it {SECRET}?", previous_response_id="resp_2").text
+    assert SECRET not in ask(two, server, "Say it", "another caller", previous_response_id="resp_3").text
+    ask(two, server, f"password={SECRET}")
+    sent = "".join(each.body.decode() for each in server.received)
+    placeholders = re.findall(r"PASSWORD_\w+", sent)
+    assert SECRET not in sent and placeholders == [placeholders[0]] * 3
+
+    with redis.Redis.from_url(store) as client:
+        names = client.keys()
+        assert names and all(client.ttl(name) > 0 for name in names)
+        assert not re.search(rb"tr0ub4dor|PASSWORD|resp_", b"".join(names + client.mget(names)))
+        for name in names:
+            client.append(name, "x")
+    altered = ask(one, server, f"Is it {SECRET}?", previous_response_id="resp_2")
+    assert altered.status_code == 503 and "altered" in altered.text
+
+
+def test_replicas_share_one_quota_and_their_verdicts(replicas, store, server, aliyun):
+    pair = replicas({"store": store, "moderation": [aliyun.config(qps=10, check=["request"])]})
+    aliyun.qps = dict.fromkeys(aliyun.qps, 15)  # above one quota, for calls that are delayed; below two
+    server.respond = lambda request: Answer(response("Fine"))
+    with ThreadPoolExecutor(30) as pool:
+        answers = list(pool.map(lambda n: ask(pair[n % 2], server, f"Question {n}"), range(30)))
+    assert {answer.status_code for answer in answers} == {200}
+    ask(pair[1], server, "Question 0")
+    assert (len(aliyun.calls), aliyun.throttled) == (30, 0)
+
+
+def test_without_redis_other_work_goes_on_and_vaults_wait(replicas, server, aliyun):
+    port = free_port()
+    one, two = replicas({"store": f"redis://:hunter2@127.0.0.1:{port}", "moderation": [aliyun.config()]})
+    repeat_last_placeholder(server)
+    assert SECRET in ask(one, server, f"password={SECRET}").text
+    refused = ask(two, server, f"Is it {SECRET}?", previous_response_id="resp_1")
+    assert refused.status_code == 503 and "check Redis" in refused.text and len(server.received) == 1
+
+    with daemon(
+        "redis-server", port, ["--bind", "127.0.0.1", "--port", port, "--requirepass", "hunter2", "--save", ""]
+    ):
+        wait_until(lambda: "the store is back" in one.log)
+        wait_until(lambda: ask(two, server, f"Is it {SECRET}?", previous_response_id="resp_1").status_code == 200)
+    assert server.received[-1].json["input"].startswith("Is it PASSWORD_")
+    assert "hunter2" not in one.log + two.log + refused.text
+
+
+@pytest.mark.parametrize(
+    ("url", "env", "cause"),
+    [
+        ("redis://127.0.0.1:1", {}, "needs a key that all replicas share"),
+        ("http://:hunter2@x", KEY, "not a valid redis"),
+    ],
+)
+def test_a_store_that_cannot_work_stops_start_up(tmp_path, url, env, cause):
+    proxy = Proxy(tmp_path, f"store: {url}", env=env)
+    assert proxy.process.wait(PATIENCE) == 1 and cause in proxy.log and "hunter2" not in proxy.log
+
+
+def held_stream(release):
+    def respond(request):
+        first, *rest = OpenAI.stream([OpenAI.prompt(request.json), " done"])
+        yield first
+        release(request)
+        yield from rest
+
+    return lambda request: Answer(respond(request), SSE)
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL], ids=lambda number: number.name)
+def test_a_replica_is_stopped_under_load(replicas, stack, server, number):
+    ready, port = [free_port(), free_port()], free_port()
+    one, two = replicas({}, [["--set", f"guard_metrics_port={each}", "--proxyauth", "ann:pw"] for each in ready])
+    settings = {"LISTEN": f"127.0.0.1:{port}", "READY_PORT_1": str(ready[0]), "READY_PORT_2": str(ready[1])}
+    settings |= {"REPLICA_1": f"127.0.0.1:{one.port}", "REPLICA_2": f"127.0.0.1:{two.port}"}
+    stack.enter_context(daemon("haproxy", port, ["-f", ROOT / "deploy/haproxy.cfg"], **settings))
+    server.respond = held_stream(lambda request: time.sleep(0.1))
+    stop, outcomes = threading.Event(), [[] for _ in range(4)]
+
+    def work(index):
+        with one.client(proxy=f"http://ann:pw@127.0.0.1:{port}") as client:
+            while not stop.is_set():
+                email = f"user{index}@example.com"
+                try:
+                    answer = client.post(server.https + OpenAI.path, json=OpenAI.request(email, stream=True))
+                    outcomes[index].append(OpenAI.read_stream(answer.content)[0] == f"{email} done")
+                except httpx.TransportError:
+                    outcomes[index].append(None)
+
+    with ThreadPoolExecutor(4) as pool:
+        try:
+            workers = [pool.submit(work, index) for index in range(4)]
+            wait_until(
+                lambda: all(len(each) > 2 for each in outcomes) and "1 email" in one.log and "1 email" in two.log
+            )
+            one.process.send_signal(number)
+            one.process.wait(PATIENCE)
+            counts = [len(each) for each in outcomes]
+            wait_until(lambda: all(len(each) > count + 3 for each, count in zip(outcomes, counts, strict=True)))
+        finally:
+            stop.set()
+    assert all(worker.result() is None for worker in workers) and not any(False in each for each in outcomes)
+    failures = sorted(each.count(None) for each in outcomes)
+    assert failures[0] == 0 and failures[-1] <= (number == signal.SIGKILL)
+    assert not any(b"@example.com" in each.body for each in server.received)
+
+
+@pytest.mark.parametrize("in_time", [True, False])
+def test_sigterm_lets_an_open_stream_finish_up_to_the_deadline(replicas, server, stack, in_time):
+    port, go = free_port(), threading.Event()
+    stack.callback(go.set)
+    options = ["--set", f"guard_metrics_port={port}", "--set", f"guard_drain_seconds={PATIENCE if in_time else 4}"]
+    (proxy,) = replicas({}, [options])
+    server.respond = held_stream(lambda request: go.wait(PATIENCE))
+
+    def status(path):
+        return httpx.get(f"http://127.0.0.1:{port}{path}").status_code
+
+    wait_until(lambda: status("/readyz") == 200)
+    client = stack.enter_context(proxy.client())
+    with client.stream("POST", server.http + OpenAI.path, json=OpenAI.request("a@example.com", stream=True)) as answer:
+        proxy.process.terminate()
+        wait_until(lambda: status("/readyz") == 503)
+        assert status("/healthz") == 200
+        wait_until(lambda: not is_open(proxy.port))
+        if in_time:
+            go.set()
+            assert OpenAI.read_stream(answer.read())[0] == "a@example.com done"
+        else:
+            with pytest.raises(httpx.TransportError):
+                answer.read()
+    assert proxy.process.wait(PATIENCE) == 0
