@@ -5,7 +5,7 @@ PORT ?= 8080
 BIN = $(VENV)/bin
 GUARD = -p $(PORT) $(if $(CONFIG),--config "$(CONFIG)")
 
-.PHONY: run web test lint schema bench-detection
+.PHONY: run web test lint schema bench bench-detection
 
 run: $(VENV)/.run
 	$(BIN)/mitmguard serve $(GUARD) $(ARGS)
@@ -23,6 +23,14 @@ lint: $(VENV)/.dev
 
 schema: $(VENV)/.run
 	$(BIN)/python -m guards.config.json_schema > config.schema.json
+
+bench: $(VENV)/.dev .venv-litellm/.ready
+	$(BIN)/python -m benchmarks.speed --litellm .venv-litellm/bin/litellm
+
+.venv-litellm/.ready:
+	sh scripts/make-venv "$(PYTHON)" .venv-litellm
+	.venv-litellm/bin/pip install --quiet "litellm[proxy]"
+	@touch $@
 
 # LABELLED is a file of labelled sentences; see docs/benchmarks.md.
 bench-detection: $(VENV)/.run .venv-presidio/.ready

@@ -15,8 +15,10 @@ import psutil
 
 from guards import shipped
 
-_LITELLM_PATTERNS = "email us_phone us_ssn visa mastercard amex ipv4 aws_access_key aws_secret_key github_token slack_token generic_api_key"  # noqa: E501
-_OFFLINE = {"LITELLM_LOCAL_MODEL_COST_MAP": "True", "LITELLM_LOCAL_ANTHROPIC_BETA_HEADERS": "True"}
+_LITELLM_PATTERNS = """email us_phone us_ssn visa mastercard amex ipv4
+    aws_access_key aws_secret_key github_token slack_token generic_api_key"""
+_LITELLM_LOOK_UPS = "MODEL_COST_MAP ANTHROPIC_BETA_HEADERS AUTOROUTER_PRESETS BLOG_POSTS POLICY_TEMPLATES"
+_OFFLINE = {f"LITELLM_LOCAL_{name}": "True" for name in _LITELLM_LOOK_UPS.split()}
 _OFFLINE |= {"AWS_EC2_METADATA_DISABLED": "true", "ALIBABA_CLOUD_ECS_METADATA_DISABLED": "true"}
 
 
@@ -32,9 +34,14 @@ class Running(NamedTuple):
         return int(self.process.memory_info().rss)
 
 
-def _is_open(port: int) -> bool:
+def _answers(port: int) -> bool:
+    """A port can be open before its server has finished loading."""
     with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
+        if probe.connect_ex(("127.0.0.1", port)):
+            return False
+        probe.sendall(b"GET / HTTP/1.1\r\n\r\n")
+        probe.recv(1)
+        return True
 
 
 @contextmanager
@@ -51,7 +58,7 @@ def started(*command: object) -> Iterator[Running]:
         stderr=subprocess.DEVNULL,
     )
     try:
-        while not _is_open(port):
+        while not _answers(port):
             if process.poll() is not None:
                 raise SystemExit(f"This ended at start-up: {command}")
             time.sleep(0.01)

@@ -219,7 +219,7 @@ def test_scanning_by_stretches_finds_what_one_search_would(pattern, samples):
         rule = Rule("r", regex.compile(pattern).pattern)
     except regex.error:
         assume(False)
-    with mock.patch("guards.detect.scanner.STRETCH", 2):
+    with mock.patch.multiple("guards.detect.scanner", STRETCH=6, _LINES=1):
         scanner = Scanner([rule])
         for text in samples:
             assert [f[:2] for f in scanner.scan(text)] == [m.span() for m in rule.pattern.finditer(text) if m[0]]

@@ -15,6 +15,7 @@ UNSPACED = r"\p{Han}\p{Hiragana}\p{Katakana}\p{Hangul}\p{Bopomofo}\p{Thai}\p{Lao
 """Scripts in which a word needs no space around it, as the inside of a character class."""
 
 _CONTROLS = dict.fromkeys(code for code in (*range(32), 127) if not chr(code).isspace())
+_CONTROL = re.compile(f"[{''.join(map(chr, _CONTROLS))}]")
 _INVISIBLE = regex.compile(r"(?V1)[\p{Default_Ignorable_Code_Point}\p{Cf}\p{Cc}--\s]+")
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
 _LETTER = regex.compile(rf"(?V1)[\p{{L}}\p{{N}}\p{{M}}--[{UNSPACED}\u3099\u309a]]")
@@ -25,14 +26,14 @@ _SYLLABLE_END = regex.compile(r"[\u3099\u309a\u11a8-\u11ff]")
 
 def _fold_run(run: re.Match[str]) -> str:
     visible = _INVISIBLE.sub("", without_surrogates(run[0]))
-    return unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", visible).casefold())
+    return _INVISIBLE.sub("", unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", visible).casefold()))
 
 
 def fold_characters(text: str) -> str:
     """Drop case, width and invisible characters."""
     if text.isascii():
         return text.lower().translate(_CONTROLS)
-    return _INVISIBLE.sub("", _NOT_ASCII.sub(_fold_run, text).lower())
+    return _CONTROL.sub("", _NOT_ASCII.sub(_fold_run, text).lower())
 
 
 def fold(text: str) -> str:

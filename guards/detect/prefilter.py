@@ -22,7 +22,7 @@ _WIDE = r"[\xc0-\xff][\x80-\xbf]+"  # any one character outside ASCII
 _ANYTHING = r"[\x00-\xff]*"
 _ASCII = frozenset(range(128))
 _UNKNOWN = 0x10FFFD  # a private character that stands in for `\p{...}`, which `re` cannot parse
-_MAX_COUNT = 20  # counting further makes RE2's automaton large and rules out little more
+_MAX_COUNT = 12  # counting further makes RE2's automaton large and rules out little more
 _FOLDS_WIDE = frozenset(b"iksIKS")  # ignoring case, these also match İ, ı, K and ſ
 
 _REWRITTEN = re.compile(r"(?s)\\[pP](?:\{[^}]*\}|\w)|\\[Kz]|\\.|\(\?P?<\w+>|\(\?P=\w+\)")

@@ -10,6 +10,7 @@ from itertools import accumulate
 
 from guards.detect.folding import ends_word, fold, fold_characters, starts_word
 from guards.detect.literals import Literals
+from guards.detect.seen import Seen
 
 
 def _fold_entries(entries: Iterable[str]) -> list[str]:
@@ -24,6 +25,7 @@ class WordList:
         self._names = {word: name for name, words in lists.items() for word in _fold_entries(words)}
         self._words = Literals(self._names)
         self._exceptions = Literals(set(_fold_entries(exceptions)))
+        self._clean: Seen[bool] = Seen()
         self.context = self._exceptions.longest + 2
         """How many characters before a word can bear on it."""
 
@@ -32,7 +34,11 @@ class WordList:
 
     def find(self, text: str) -> str | None:
         """The name of a list that denies `text`."""
-        return self.search(fold(text), 0, final=True)[0] if self else None
+        key, is_clean = self._clean.recall(text) if self else (None, True)
+        name = None if is_clean else self.search(fold(text), 0, final=True)[0]
+        if key and name is None:
+            self._clean.keep(key, True)
+        return name
 
     def search(self, folded: str, start: int, final: bool) -> tuple[str | None, int]:
         """The list that denies a word at or after `start`, and where the undecided text begins."""

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 from guards.detect.rules import Finding, Rule
 from guards.masking.masker import Passage, find
+from guards.pipeline.heavy import aside
 from guards.pipeline.policy import Policy
 
 
 async def find_all(policy: Policy, passages: Sequence[Passage]) -> list[list[Finding]]:
-    findings = [find(passage, policy.scanner) for passage in passages]
+    findings = await aside(passages, lambda: [find(passage, policy.scanner) for passage in passages])
     mask, rank = policy.settings.mask, len(policy.scanner.rules)
     if policy.names and mask.names:
         rules = {str(kind): Rule(kind) for kind in mask.names.kinds if kind not in mask.skip}

@@ -16,6 +16,7 @@ from guards.pipeline.call import Call
 from guards.pipeline.enclosed import Enclosed
 from guards.pipeline.finding import find_all
 from guards.pipeline.guarding import Denied, Guarding
+from guards.pipeline.heavy import aside
 from guards.pipeline.history import NOTICE
 from guards.pipeline.moderating import Judged, judge, media_of, settle
 from guards.pipeline.texts import Text
@@ -54,7 +55,7 @@ class GuardedRequest:
 
     async def guard(self) -> bool:
         """Changes the request through its slots, and returns whether it has. Raises Denied."""
-        self._deny_words()
+        await aside((passage for text in self._texts for passage in text.passages), self._deny_words)
         if self._policy.settings.binary == "deny":
             for before, attachment in self._binary:
                 reason = "it has an attachment that is not text, and `binary` is deny"
@@ -108,7 +109,7 @@ class GuardedRequest:
             for place, found in zip(places, findings, strict=True):
                 if name := next((each.rule.name for each in found if each.rule.name in denying), None):
                     self._withhold([place], Denied(self._policy.refusal, name, f"the rule {name} found a value"))
-        masked = iter(rewrite(passages, findings, vault))
+        masked = iter(await aside(passages, lambda: rewrite(passages, findings, vault)))
         self._masked = [list(islice(masked, len(text.passages))) for text in self._texts]
         if for_upstream:
             self._guarding.report.masked += vault.counts - before

@@ -1,5 +1,6 @@
-"""A cache that is bounded in bytes."""
+"""A cache that is bounded in bytes, and that threads can share."""
 
+import threading
 from collections import OrderedDict
 from collections.abc import Hashable
 from typing import Generic, TypeVar
@@ -13,25 +14,29 @@ class Lru(Generic[Value]):
     def __init__(self, max_bytes: int) -> None:
         self._max_bytes = max_bytes
         self._entries: OrderedDict[Hashable, tuple[Value, int]] = OrderedDict()
+        self._lock = threading.RLock()
         self.bytes = 0
 
     def get(self, key: Hashable) -> Value | None:
-        entry = self._entries.get(key)
-        if entry is None:
-            return None
-        self._entries.move_to_end(key)
-        return entry[0]
+        with self._lock:
+            entry = self._entries.get(key)
+            if entry is None:
+                return None
+            self._entries.move_to_end(key)
+            return entry[0]
 
     def put(self, key: Hashable, value: Value, size: int) -> None:
-        self.discard(key)
-        size += _OVERHEAD
-        if size > self._max_bytes:
-            return
-        self._entries[key] = value, size
-        self.bytes += size
-        while self.bytes > self._max_bytes:
-            self.bytes -= self._entries.popitem(last=False)[1][1]
+        with self._lock:
+            self.discard(key)
+            size += _OVERHEAD
+            if size > self._max_bytes:
+                return
+            self._entries[key] = value, size
+            self.bytes += size
+            while self.bytes > self._max_bytes:
+                self.bytes -= self._entries.popitem(last=False)[1][1]
 
     def discard(self, key: Hashable) -> None:
-        if entry := self._entries.pop(key, None):
-            self.bytes -= entry[1]
+        with self._lock:
+            if entry := self._entries.pop(key, None):
+                self.bytes -= entry[1]

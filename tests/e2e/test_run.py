@@ -147,5 +147,5 @@ def test_serve_listens_on_loopback_and_env_points_a_shell_at_it(shell, server):
         assert EMAIL in finished(shell("sh", "-c", f'eval "$(mitmguard env -p {port})"; "$@"', "-", *curl(server)))[1]
     finally:
         proxy.terminate()
-    (line,) = finished(proxy)[1].splitlines()
-    assert line.endswith("mitmguard: 127.0.0.1 m: masked 1 email")
+    line, last = finished(proxy)[1].splitlines()
+    assert line.endswith("mitmguard: 127.0.0.1 m: masked 1 email") and "stopped" in last

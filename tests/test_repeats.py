@@ -1,0 +1,47 @@
+"""A text that has been seen before, or is large, is guarded as any other."""
+
+import threading
+
+import pytest
+
+from guards.detect.scanner import Scanner
+from tests.support.harness import Harness
+from tests.support.wire import OpenAI
+
+FILLER = "An ordinary line of 1234567 characters.\n"
+
+
+@pytest.mark.parametrize("lines", [10, 100, 20_000])
+@pytest.mark.parametrize("value", ["ada@example.com", "ada%40example.com", "password=tr0ub4dor"])
+def test_a_text_is_masked_alike_every_time(default_guard, lines, value):
+    text = f"{FILLER * lines}{value}\n{FILLER}"
+    expected = f"{FILLER * lines}{default_guard.masked(value)}\n{FILLER}"
+    assert expected != text and [default_guard.masked(text) == expected for _ in range(3)] == [True] * 3
+
+
+@pytest.mark.parametrize("lines", [10, 20_000])
+def test_a_text_is_denied_every_time(default_guard, lines):
+    assert [default_guard.denies(FILLER * lines + end) for end in ("", "bluebird") * 2] == [False, True] * 2
+
+
+def test_history_that_was_clean_is_masked_once_its_value_is_known(default_guard):
+    earlier = FILLER * 10 + "tr0ub4dor"
+    assert default_guard.masked(earlier) == earlier
+    assert b"tr0ub4dor" not in default_guard.send(OpenAI.request(earlier, "Yes?", "password=tr0ub4dor")).forwarded
+
+
+def test_what_one_route_let_pass_says_nothing_about_another():
+    lax = {"match": {"host": "lax.test"}, "mask": {"skip": ["email"]}, "deny": {"words": []}}
+    guard = Harness({"deny": {"words": ["bluebird"]}, "routes": [lax]})
+    for end in ("ada@example.com", "bluebird"):
+        request = OpenAI.request(FILLER * 10 + end)
+        assert guard.send(request, host="lax.test").json == request
+    assert "ada@" not in guard.masked(FILLER * 10 + "ada@example.com") and guard.denies(FILLER * 10 + "bluebird")
+
+
+def test_only_a_large_request_is_scanned_off_the_event_loop(default_guard, monkeypatch):
+    threads = []
+    monkeypatch.setattr(Scanner, "scan", lambda self, text: threads.append(threading.current_thread()) or [])
+    default_guard.masked(FILLER)
+    default_guard.masked(FILLER * 20_000)
+    assert threads[0] is not threads[-1]
