@@ -1,7 +1,6 @@
 """Moderation, ai-proxy and telemetry, through a real mitmdump."""
 
 import json
-import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,6 +10,7 @@ from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTrace
 
 from tests.e2e.test_sdks import AnthropicSdk, OpenAISdk, reply, user
 from tests.e2e.test_transport import EMAIL, REQUEST, echo
+from tests.support.daemons import free_port
 from tests.support.servers import PATIENCE, Answer, Proxy, wait_until
 from tests.support.services import BAD, SECRET, StandIn
 from tests.support.wire import SSE, OpenAI
@@ -18,11 +18,6 @@ from tests.support.wire import SSE, OpenAI
 
 def config(*services):
     return json.dumps({"moderation": list(services)})
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        return free.getsockname()[1]
 
 
 @pytest.mark.parametrize("http2", [False, True], ids=["http1", "http2"])

@@ -13,8 +13,8 @@ import venv
 
 import pytest
 
-from tests.e2e.test_moderation import free_port
 from tests.e2e.test_transport import EMAIL, REQUEST, echo
+from tests.support.daemons import free_port
 from tests.support.needs import ROOT, need
 from tests.support.servers import BIN, PATIENCE, Proxy, wait_until
 from tests.support.wire import OpenAI
