@@ -147,17 +147,18 @@ def test_a_replica_is_stopped_under_load(replicas, stack, server, number):
     settings |= {"REPLICA_1": f"127.0.0.1:{one.port}", "REPLICA_2": f"127.0.0.1:{two.port}"}
     stack.enter_context(daemon("haproxy", port, ["-f", ROOT / "deploy/haproxy.cfg"], **settings))
     server.respond = held_stream(lambda request: time.sleep(0.1))
-    stop, outcomes = threading.Event(), [[] for _ in range(4)]
+    stop, gone, outcomes = threading.Event(), threading.Event(), [[] for _ in range(4)]
 
     def work(index):
         with one.client(proxy=f"http://ann:pw@127.0.0.1:{port}") as client:
             while not stop.is_set():
-                email = f"user{index}@example.com"
+                email, is_late = f"user{index}@example.com", gone.is_set()
                 try:
                     answer = client.post(server.https + OpenAI.path, json=OpenAI.request(email, stream=True))
                     outcomes[index].append(OpenAI.read_stream(answer.content)[0] == f"{email} done")
                 except httpx.TransportError:
-                    outcomes[index].append(None)
+                    # A dying process can still accept a connection; once it is gone, a new one must work.
+                    outcomes[index].append(False if is_late and None in outcomes[index] else None)
 
     with ThreadPoolExecutor(4) as pool:
         try:
@@ -167,13 +168,14 @@ def test_a_replica_is_stopped_under_load(replicas, stack, server, number):
             )
             one.process.send_signal(number)
             one.process.wait(PATIENCE)
+            gone.set()
             counts = [len(each) for each in outcomes]
             wait_until(lambda: all(len(each) > count + 3 for each, count in zip(outcomes, counts, strict=True)))
         finally:
             stop.set()
     assert all(worker.result() is None for worker in workers) and not any(False in each for each in outcomes)
     failures = sorted(each.count(None) for each in outcomes)
-    assert failures[0] == 0 and failures[-1] <= (number == signal.SIGKILL)
+    assert failures[0] == 0 and (number == signal.SIGKILL or failures[-1] == 0)
     assert not any(b"@example.com" in each.body for each in server.received)
 
 
