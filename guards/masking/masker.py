@@ -30,11 +30,6 @@ class Passage:
     """False for text outside the scope, where only values found elsewhere are masked."""
 
 
-def mask(passages: Sequence[Passage], scanner: Scanner, vault: Vault) -> list[str]:
-    """The masked text of each passage."""
-    return rewrite(passages, [find(passage, scanner) for passage in passages], vault)
-
-
 def find(passage: Passage, scanner: Scanner) -> list[Finding]:
     return [*scanner.scan(passage.text), *_found_by_label(passage, scanner)] if passage.scanned else []
 
