@@ -28,7 +28,8 @@ class Running(NamedTuple):
     start_up: float
 
     def cpu(self) -> float:
-        return float(sum(self.process.cpu_times()[:2]))
+        """By the process's own clock, which Linux numbers so. `cpu_times` counts in ticks of 10 ms."""
+        return time.clock_gettime(~self.process.pid << 3 | 2)
 
     def memory(self) -> int:
         return int(self.process.memory_info().rss)

@@ -9,11 +9,11 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from guards.detect.folding import fold
-from guards.detect.prefilter import Prefilter
+from guards.detect.passages import Passage
 from guards.detect.rules import Rule
 from guards.detect.scanner import Scanner
 from guards.detect.words import WordList, WordWatch
-from guards.formats import document
+from guards.formats.rewriting import rewrite
 from tests.support.harness import Harness
 from tests.support.wire import COMPRESS, FORMATS, SSE, OpenAI, compress_each, cut, event
 
@@ -203,26 +203,24 @@ patterns = st.recursive(
 )
 
 
-@given(patterns, st.lists(mixed([*"aAkKKsSſéÉ你1٣_. \n\x1c\xa0", "\ud83d"], 6), min_size=10))
-def test_the_prefilter_never_hides_a_match(pattern, samples):
+@given(
+    st.lists(patterns, min_size=1, max_size=2),
+    st.lists(mixed([*"aAkKKsSſıİéÉ你1٣_.@ \n\n\x1c\xa0", "\ud83d", "@@@-"], 12), min_size=10),
+)
+def test_scanning_by_lines_finds_what_one_search_would(parts, samples):
     try:
-        compiled = regex.compile(pattern)
+        rule = Rule("r", regex.compile("@@@-".join(parts)).pattern)  # a rare middle is searched for first
     except regex.error:
         assume(False)
-    prefilter = Prefilter([pattern])
-    assert [text for text in samples if compiled.search(text) and not prefilter.candidates(text)] == []
+    found = Scanner([rule]).scan([Passage(text) for text in samples])
+    for at, text in enumerate(samples):
+        assert [f[:2] for f in found.get(at, [])] == [m.span() for m in rule.pattern.finditer(text) if m[0]]
 
 
-@given(patterns, st.lists(mixed([*"aKs你1_. \n\n"], 30), min_size=5))
-def test_scanning_by_stretches_finds_what_one_search_would(pattern, samples):
-    try:
-        rule = Rule("r", regex.compile(pattern).pattern)
-    except regex.error:
-        assume(False)
-    with mock.patch.multiple("guards.detect.scanner", STRETCH=6, _LINES=1):
-        scanner = Scanner([rule])
-        for text in samples:
-            assert [f[:2] for f in scanner.scan(text)] == [m.span() for m in rule.pattern.finditer(text) if m[0]]
+@given(mixed([*NOISE, "\t", "\x01", "\x85", "\u2028", "B", "AD", "ß", "ss"], 8), st.sampled_from([*WORDS, "ß", "b a"]))
+def test_the_sieve_never_hides_a_word(text, word):
+    words = WordList({"list": [word]})
+    assert words.find([Passage(text)]).get(0) == words.search(fold(text), 0, final=True)[0]
 
 
 values = st.recursive(
@@ -234,5 +232,5 @@ values = st.recursive(
 @given(values, values, st.sampled_from([None, 0, 2]))
 def test_rewritten_json_parses_as_the_new_value(old, new, indent):
     text = json.dumps(old, indent=indent)
-    assert document.rewrite(text, json.loads(text)) == text
-    assert json.loads(document.rewrite(text, new)) == new
+    assert rewrite(text, json.loads(text)) == text
+    assert json.loads(rewrite(text, new)) == new

@@ -41,7 +41,7 @@ def test_what_one_route_let_pass_says_nothing_about_another():
 
 def test_only_a_large_request_is_scanned_off_the_event_loop(default_guard, monkeypatch):
     threads = []
-    monkeypatch.setattr(Scanner, "scan", lambda self, text: threads.append(threading.current_thread()) or [])
+    monkeypatch.setattr(Scanner, "scan", lambda self, passages: threads.append(threading.current_thread()) or {})
     default_guard.masked(FILLER)
     default_guard.masked(FILLER * 20_000)
     assert threads[0] is not threads[-1]

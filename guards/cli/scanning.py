@@ -11,10 +11,11 @@ from pathlib import Path
 from guards.cli.configs import policy_of
 from guards.cli.terminal import Failed, tell
 from guards.config.load import load
+from guards.detect.passages import Passage
 from guards.detect.rules import Finding
 from guards.errors import GuardError
 from guards.formats.body import Body
-from guards.masking.masker import Passage, rewrite
+from guards.masking.masker import masked_texts
 from guards.masking.vault import Vault
 from guards.pipeline.finding import find_all
 from guards.proxy.key import placeholder_key
@@ -40,19 +41,20 @@ def _listed(path: Path, text: str, findings: list[Finding]) -> list[dict[str, ob
 
 def scan(options: Namespace) -> int:
     loaded, paths = load(options.config), options.files or [Path("-")]
-    key = placeholder_key(loaded.config.key.get_secret_value() if loaded.config.key else None, options.confdir)
+    key = placeholder_key(loaded.config.key, options.confdir)
     policy, bodies = policy_of(loaded, key), [_read(path) for path in paths]
     passages = [Passage(body.text) for body in bodies]
     try:
         findings = asyncio.run(find_all(policy, passages))
     except GuardError as error:
         raise Failed(str(error)) from None
-    listed, code = [], 0
-    for path, body, found, masked in zip(paths, bodies, findings, rewrite(passages, findings, Vault(key)), strict=True):
+    listed, code, denied = [], 0, policy.words.find(passages)
+    for at, masked in enumerate(masked_texts(passages, findings, Vault(key))):
+        path, body, found = paths[at], bodies[at], findings.get(at, [])
         rule = next(
             (f"the rule {each.rule.name}" for each in found if each.rule.name in policy.settings.deny.rules), None
         )
-        if denier := policy.words.find(body.text) or rule:
+        if denier := denied.get(at) or rule:
             tell(f"{path} would be denied by {denier}")
             code = 1
         if options.json:

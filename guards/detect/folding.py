@@ -4,45 +4,64 @@ Folding treats each character by itself, so a text folds the same however it is 
 it decomposes (NFKD): composing would depend on the character that follows.
 """
 
-import re
 import unicodedata
+from functools import lru_cache
 
 import regex
 
 from guards.detect.literals import without_surrogates
+from guards.detect.passages import utf8
 
 UNSPACED = r"\p{Han}\p{Hiragana}\p{Katakana}\p{Hangul}\p{Bopomofo}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}ー"
 """Scripts in which a word needs no space around it, as the inside of a character class."""
 
-_CONTROLS = dict.fromkeys(code for code in (*range(32), 127) if not chr(code).isspace())
-_CONTROL = re.compile(f"[{''.join(map(chr, _CONTROLS))}]")
+CONTROLS = bytes(code for code in (*range(32), 127) if not chr(code).isspace())
+LOWER = bytes(range(256)).lower()
+_ASCII = bytes(range(128))
+_FEW = 30  # kinds of character, that are faster to replace in turn than in one pass
 _INVISIBLE = regex.compile(r"(?V1)[\p{Default_Ignorable_Code_Point}\p{Cf}\p{Cc}--\s]+")
-_NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
 _LETTER = regex.compile(rf"(?V1)[\p{{L}}\p{{N}}\p{{M}}--[{UNSPACED}\u3099\u309a]]")
 # Decomposed, が begins with か and 각 with 가: these are a syllable's start and what may extend it.
 _SYLLABLE = regex.compile(r"[\p{Hiragana}\p{Katakana}\u1160-\u11a7]")
 _SYLLABLE_END = regex.compile(r"[\u3099\u309a\u11a8-\u11ff]")
 
 
-def _fold_run(run: re.Match[str]) -> str:
-    visible = _INVISIBLE.sub("", without_surrogates(run[0]))
-    return _INVISIBLE.sub("", unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", visible).casefold()))
+@lru_cache(maxsize=30_000)
+def _fold_character(character: str) -> str:
+    visible = _INVISIBLE.sub("", without_surrogates(character))
+    folded = _INVISIBLE.sub("", unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", visible).casefold()))
+    return "".join(" " if each.isspace() else each.lower() for each in folded)
+
+
+def fold_beyond_ascii(text: str) -> str:
+    if text.isascii():
+        return text
+    present = set(utf8(text).translate(None, _ASCII).decode("utf-8", "surrogatepass"))
+    changing = {each: folded for each in present if (folded := _fold_character(each)) != each}
+    if len(changing) > _FEW or not present.isdisjoint("".join(changing.values())):
+        return text.translate({ord(each): folded for each, folded in changing.items()})
+    for each, folded in changing.items():
+        text = text.replace(each, folded)
+    return text
 
 
 def fold_characters(text: str) -> str:
     """Drop case, width and invisible characters."""
-    if text.isascii():
-        return text.lower().translate(_CONTROLS)
-    return _CONTROL.sub("", _NOT_ASCII.sub(_fold_run, text).lower())
+    return fold_beyond_ascii(text).encode().translate(LOWER, CONTROLS).decode()
 
 
 def fold(text: str) -> str:
     """As `fold_characters`, with each run of white space as one space."""
-    return " ".join(f"<{fold_characters(text)}>".split())[1:-1]
+    return text.lower() if is_plain(text) else " ".join(f"<{fold_characters(text)}>".split())[1:-1]
+
+
+def is_plain(text: str) -> bool:
+    """Whether folding leaves every character in its place."""
+    return text.isascii() and text.isprintable() and "  " not in text
 
 
 def _is_letter(character: str) -> bool:
-    return _LETTER.match(character) is not None
+    return character.isalnum() if character.isascii() else _LETTER.match(character) is not None
 
 
 def starts_word(folded: str, at: int) -> bool:

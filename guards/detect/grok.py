@@ -16,7 +16,7 @@ _OVERRIDES = {
     # The stock pattern takes a sentence's final dot.
     "HOSTNAME": r"\b[0-9A-Za-z][0-9A-Za-z-]{0,62}(?:\.[0-9A-Za-z][0-9A-Za-z-]{0,62})*",
     # Where a token may begin. In escaped text, the letter of `\n` belongs to no token.
-    "START": r"(?:(?<![A-Za-z0-9\\])|(?<=\\[nrt])|(?<=\\)(?![nrt]))",
+    "START": r"(?<![A-Za-z0-9](?<!\\[nrt]))(?!(?<=\\)[nrt])",
 }
 # The stock IPV6 matches inside `std::vector`, and its zone runs to the end of the line.
 _IPV6 = r"(?<![0-9A-Za-z])(?=:*[0-9A-Fa-f]){}(?![0-9A-Za-z]|:[0-9A-Fa-f:]|\.[0-9])"

@@ -2,17 +2,24 @@
 
 import re
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
-from functools import cached_property
+from collections.abc import Iterable, Sequence
 
-from ahocorasick_rs import AhoCorasick, Implementation
+from ahocorasick_rs import AhoCorasick, BytesAhoCorasick, Implementation, MatchKind
 
 _SURROGATE = re.compile("[\ud800-\udfff]")
+_NFA = Implementation.ContiguousNFA  # a DFA scans faster, but takes far longer to build
+_FEW = 12  # strings, for which `str.find` costs less than building an automaton
 
 
 def without_surrogates(text: str) -> str:
     """Text of the same length that UTF-8 can encode. JavaScript clients do send half an emoji."""
     return text if text.isascii() else _SURROGATE.sub("\ufffd", text)
+
+
+def automaton_of(strings: Sequence[bytes]) -> BytesAhoCorasick:
+    """For telling whether any occurs in much text. For up to some 50, this kind uses vector instructions."""
+    is_middling = len(strings) > 50 and sum(map(len, strings)) < 5000
+    return BytesAhoCorasick(strings, MatchKind.LeftmostFirst, Implementation.DFA if is_middling else _NFA)
 
 
 class Literals:
@@ -21,28 +28,33 @@ class Literals:
     def __init__(self, strings: Iterable[str]) -> None:
         self.strings = list(strings)
         self.longest = max(map(len, self.strings), default=0)
-        # A DFA scans faster, but takes far longer to build for a large set.
-        small = sum(map(len, self.strings)) < 5000
-        self._automaton = AhoCorasick(
-            self.strings,
-            store_patterns=False,
-            implementation=Implementation.DFA if small else Implementation.ContiguousNFA,
-        )
+        self._automaton = None
+        if len(self.strings) > _FEW:
+            self._automaton = AhoCorasick(self.strings, MatchKind.Standard, False, _NFA)
+        self._ordered: list[str] = []
+        self._initials: frozenset[str] = frozenset()
 
     def find(self, text: str) -> list[tuple[int, int, int]]:
         """Every occurrence, overlapping ones too, as (index in `strings`, start, end)."""
-        return self._automaton.find_matches_as_indexes(text, overlapping=True) if self.strings else []
+        if self._automaton:
+            return self._automaton.find_matches_as_indexes(text, True)
+        found = []
+        for index, string in enumerate(self.strings):
+            at = text.find(string)
+            while at >= 0:
+                found.append((index, at, at + len(string)))
+                at = text.find(string, at + 1)
+        return found
 
-    def open_starts(self, text: str, start: int = 0) -> Iterator[int]:
+    def open_starts(self, text: str, start: int = 0) -> list[int]:
         """The positions from which the rest of `text` is the unfinished beginning of a string."""
-        ordered, initials = self._index
+        if not self._ordered:
+            self._initials, self._ordered = frozenset([each[0] for each in self.strings]), sorted(self.strings)
+        ordered, initials, starts = self._ordered, self._initials, []
         for at in range(max(start, len(text) - self.longest + 1), len(text)):
             if text[at] in initials:
                 tail = text[at:]
                 after = bisect_right(ordered, tail)
                 if after < len(ordered) and ordered[after].startswith(tail):
-                    yield at
-
-    @cached_property
-    def _index(self) -> tuple[list[str], frozenset[str]]:
-        return sorted(self.strings), frozenset(string[0] for string in self.strings)
+                    starts.append(at)
+        return starts

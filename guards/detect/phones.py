@@ -34,11 +34,14 @@ _TELLING = re.compile(
       | 1[3-9]\d(?:\d{8}|[ -]\d{4}[ -]\d{4})"""
 )
 _WITH_TRUNK = re.compile(r"\(?0[1-9]\d{0,3}\)?(?:[ .-]\d{2,8}){1,4}")
+_PLAIN_INTERNATIONAL = re.compile(r"\+([0-9]{1,3})[ .-]([0-9 .()-]*[0-9])")
+_NOT_DIGIT = re.compile(r"\D")
+_EXTENSION = re.compile(r" ?(?:x|ext).*")
 _REGIONS = ("GB", "DE", "FR", "CN", "IN", "JP", "AU", "NL", "IT", "BR")
 
 
 def is_phone(value: str, match: regex.Match[str]) -> bool:
-    number = re.sub(r" ?(?:x|ext).*", "", value)
+    number = _EXTENSION.sub("", value)
     if _SOMETHING_ELSE.fullmatch(number):
         return False
     if number.startswith("+"):
@@ -59,6 +62,10 @@ def is_phone(value: str, match: regex.Match[str]) -> bool:
 def _is_possible(number: str) -> bool:
     import phonenumbers  # slow to import, and most texts never have a candidate
 
+    if plain := _PLAIN_INTERNATIONAL.fullmatch(number):  # parsing takes ten times as long
+        parsed = phonenumbers.PhoneNumber(int(plain[1]), int(_NOT_DIGIT.sub("", plain[2])))
+        if phonenumbers.is_possible_number_with_reason(parsed) == phonenumbers.ValidationResult.IS_POSSIBLE:
+            return True
     try:
         reason = phonenumbers.is_possible_number_with_reason(phonenumbers.parse(number))
     except phonenumbers.NumberParseException:

@@ -1,6 +1,6 @@
 """Rules, and what they find."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -10,7 +10,6 @@ import regex
 from guards import limits
 from guards.detect import grok
 from guards.detect.context import is_near
-from guards.detect.prefilter import LOOK_AHEAD
 from guards.detect.validators import Validator
 from guards.errors import GuardError
 
@@ -50,19 +49,22 @@ class Rule:
     def pattern(self) -> regex.Pattern[str]:
         return regex.compile(self.expression)
 
-    def matches(self, text: str, places: Sequence[tuple[int, int]] | None = None) -> Iterator[regex.Match[str]]:
-        """Those that begin in `places`, which are whole lines."""
-        matches: list[regex.Match[str]] = []
+    def matches(self, text: str, places: Sequence[tuple[int, int]] = (), reach: int = 0) -> list[regex.Match[str]]:
+        """Those that begin in `places`, which are whole lines. The pattern may look `reach` characters further."""
+        matches = []
         for start, end in places or [(0, len(text))]:
             seconds = limits.PATTERN_SECONDS * (1 + (end - start) / limits.MB)
             try:
-                found = self.pattern.finditer(text, start, min(end + LOOK_AHEAD, len(text)), timeout=seconds)
-                matches += [match for match in found if match.start() < end]
+                matches += [
+                    match
+                    for match in self.pattern.finditer(text, start, end + reach, timeout=seconds)
+                    if match.start() < end
+                ]
             except TimeoutError:
                 raise GuardError(
                     f"the rule '{self.name}' ran for more than {seconds:.0f} s; rewrite it to backtrack less"
                 ) from None
-        return (match for match in matches if self._accepts(match))
+        return [match for match in matches if self._accepts(match)]
 
     def _accepts(self, match: regex.Match[str]) -> bool:
         value = match[self.group]

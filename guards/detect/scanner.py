@@ -1,93 +1,79 @@
-"""Finds rules' values in text.
+"""Finds rules' values in passages.
 
-The text is cut at line ends into stretches, and one pass over each says which rules could match
-there. A second pass narrows that to a few lines. Only those rules run, and only there.
-The few rules that can match across lines have a pass of
-their own over the whole text.
+One pass over all of them says which rules could match on which lines. Only those rules run, and
+only there. For a passage that was seen before, only the rules that found something then run.
 """
 
-import re
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
+from guards import limits
+from guards.detect.context import BEFORE
 from guards.detect.decoded import WORTH_DECODING, Decoded
-from guards.detect.prefilter import Prefilter, stays_on_a_line
+from guards.detect.passages import Passage, utf8
+from guards.detect.prefilter import Places, prefilter_for
 from guards.detect.rules import Finding, Rule
-from guards.detect.seen import Seen
-
-STRETCH = 1500
-_LINES = 100
-_ENCODED = re.compile(WORTH_DECODING)
-
-Places = dict[int, list[tuple[int, int]]]
-"""By a rule's rank, where it could match. After the last rule comes text that is worth decoding."""
+from guards.store.lru import Lru
 
 
-def _stretches(text: str, start: int, stop: int, length: int) -> Iterator[tuple[int, int]]:
-    while start < stop:
-        end = text.find("\n", start + length, stop) + 1 or stop
-        yield start, end
-        start = end
+def _with_lines_before(text: str, runs: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """A value's label may stand on the line above it."""
+    wider: list[tuple[int, int]] = []
+    for start, end in runs:
+        floor = wider[-1][1] if wider else 0
+        start = text.rfind("\n", floor, max(start - BEFORE, floor)) + 1 or floor
+        wider.append((wider.pop()[0] if wider and start == floor else start, end))
+    return wider
 
 
 class Scanner:
     def __init__(self, rules: Sequence[Rule], allow: Iterable[str] = ()) -> None:
         self.rules = rules
         self._allow = {value.casefold() for value in allow}
-        patterns = [rule.expression for rule in rules]
-        self._everywhere = Prefilter([*patterns, WORTH_DECODING])
-        self._across = [rank for rank, pattern in enumerate(patterns) if not stays_on_a_line(pattern)]
-        self._across_lines = Prefilter([patterns[rank] for rank in self._across])
-        self._whole_stretch = {*self._across, len(rules)}
-        self._seen: Seen[Places] = Seen()
+        self._prefilter = prefilter_for((*(rule.expression for rule in rules), WORTH_DECODING))
+        self._encoded_rank = len(rules)
+        self._seen: Lru[Places] = Lru(limits.SEEN_BYTES)  # which holds none of any text
 
-    def scan(self, text: str) -> list[Finding]:
-        """Every rule's findings, the earlier rule's first. They may overlap."""
-        key, places = self._seen.recall(text)
-        if places is None:
-            places = self._places(text)
+    def scan(self, passages: Sequence[Passage]) -> dict[int, list[Finding]]:
+        """By the index of each passage that has any, the earlier rule's findings first. They may overlap."""
+        known = self._seen.get_all([passage.digest for passage in passages])
+        new = [at for at, places in enumerate(known) if places is None and passages[at].scanned]
+        candidates = self._prefilter.places([passages[at].data for at in new]) if self.rules and new else {}
+        findings = {
+            at: self._findings(passages[at].text, places)
+            for at, places in enumerate(known)
+            if places and passages[at].scanned
+        }
+        for number, at in enumerate(new):
+            passage, fruitful = passages[at], {}
+            if (places := candidates.get(number)) and (found := self._findings(passage.text, places)):
+                findings[at] = found
+                ranks = {each.rank if each.match.string is passage.text else self._encoded_rank for each in found}
+                fruitful = {rank: places[rank] for rank in ranks}
+            if passage.digest:
+                self._seen.put(passage.digest, fruitful, sum([250 + 130 * len(each) for each in fruitful.values()]))
+        return findings
+
+    def _findings(self, text: str, places: Places) -> list[Finding]:
         plain = self._run(text, places)
-        encoded = self._encoded(text, places.get(len(self.rules), []), plain)
-        if key:  # next time, only the rules that found something need to run
-            fruitful = {finding.rank for finding in plain} | ({len(self.rules)} if encoded else set())
-            kept = {rank: places[rank] for rank in fruitful}
-            self._seen.keep(key, kept, sum(250 + 130 * len(each) for each in kept.values()))
-        return plain + encoded
-
-    def _places(self, text: str) -> Places:
-        places: Places = defaultdict(list)
-
-        def note(rank: int, start: int, end: int) -> None:
-            if places[rank] and places[rank][-1][1] == start:
-                start = places[rank].pop()[0]
-            places[rank].append((start, end))
-
-        for start, end in _stretches(text, 0, len(text), STRETCH) if self.rules else ():
-            ranks = set(self._everywhere.candidates(text[start:end]))
-            for rank in ranks & self._whole_stretch:
-                note(rank, start, end)
-            if ranks := ranks - self._whole_stretch:
-                for begin, stop in _stretches(text, start, end, _LINES):
-                    for rank in ranks.intersection(self._everywhere.candidates(text[begin:stop])):
-                        note(rank, begin, stop)
-        if self._across and len(text) > STRETCH:
-            places |= {self._across[at]: [(0, len(text))] for at in self._across_lines.candidates(text)}
-        return places
+        runs = places.get(self._encoded_rank)
+        return plain + self._encoded(text, runs, plain) if runs else plain
 
     def _run(self, text: str, places: Places) -> list[Finding]:
         findings = []
-        for rank in sorted(places.keys() - {len(self.rules)}):
-            rule = self.rules[rank]
-            for match in rule.matches(text, places[rank]):
-                if match[rule.group].casefold() not in self._allow:
-                    findings.append(Finding(*match.span(rule.group), rule, rank, match))
+        for rank in sorted(places):
+            if rank != self._encoded_rank:
+                rule = self.rules[rank]
+                for match in rule.matches(text, places[rank], self._prefilter.reaches[rank] or 0):
+                    if not self._allow or match[rule.group].casefold() not in self._allow:
+                        findings.append(Finding(*match.span(rule.group), rule, rank, match))
         return findings
 
-    def _encoded(self, text: str, places: list[tuple[int, int]], plain: list[Finding]) -> list[Finding]:
+    def _encoded(self, text: str, runs: list[tuple[int, int]], plain: list[Finding]) -> list[Finding]:
         findings, spans = [], {finding[:2] for finding in plain}
-        for start, end in (place for place in places if _ENCODED.search(text, *place)):
-            decoded = Decoded(text[start:end])
-            for finding in self._run(decoded.text, self._places(decoded.text)):
+        parts = [(start, Decoded(text[start:end])) for start, end in _with_lines_before(text, runs)]
+        for at, places in self._prefilter.places([utf8(decoded.text) for _, decoded in parts]).items():
+            start, decoded = parts[at]
+            for finding in self._run(decoded.text, places):
                 span = start + decoded.source_offset(finding.start), start + decoded.source_offset(finding.end)
                 # With no escape in it or just before it, the plain scan has had its say.
                 if (

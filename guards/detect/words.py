@@ -5,12 +5,15 @@ yet become a word, or a word there may yet turn out to be part of a longer one o
 """
 
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate
 
-from guards.detect.folding import ends_word, fold, fold_characters, starts_word
+from guards import limits
+from guards.detect.folding import ends_word, fold, fold_characters, is_plain, starts_word
 from guards.detect.literals import Literals
-from guards.detect.seen import Seen
+from guards.detect.passages import Passage
+from guards.detect.word_sieve import WordSieve
+from guards.store.lru import Lru
 
 
 def _fold_entries(entries: Iterable[str]) -> list[str]:
@@ -25,34 +28,40 @@ class WordList:
         self._names = {word: name for name, words in lists.items() for word in _fold_entries(words)}
         self._words = Literals(self._names)
         self._exceptions = Literals(set(_fold_entries(exceptions)))
-        self._clean: Seen[bool] = Seen()
+        self._sieve = WordSieve(self._names)
+        self._clean: Lru[bool] = Lru(limits.SEEN_BYTES)
         self.context = self._exceptions.longest + 2
         """How many characters before a word can bear on it."""
 
     def __bool__(self) -> bool:
         return bool(self._names)
 
-    def find(self, text: str) -> str | None:
-        """The name of a list that denies `text`."""
-        key, is_clean = self._clean.recall(text) if self else (None, True)
-        name = None if is_clean else self.search(fold(text), 0, final=True)[0]
-        if key and name is None:
-            self._clean.keep(key, True)
-        return name
+    def find(self, passages: Sequence[Passage]) -> dict[int, str]:
+        """By the index of each passage that is denied, the name of a list that denies it."""
+        denied = {}
+        for at, is_clean in enumerate(self._clean.get_all([each.digest for each in passages]) if self else ()):
+            if is_clean or not (passage := passages[at]).scanned:
+                continue
+            if self._sieve.may_hold_word(passage) and (name := self.search(fold(passage.text), 0, final=True)[0]):
+                denied[at] = name
+            elif passage.digest:
+                self._clean.put(passage.digest, True, 0)
+        return denied
 
     def search(self, folded: str, start: int, final: bool) -> tuple[str | None, int]:
         """The list that denies a word at or after `start`, and where the undecided text begins."""
         undecided = len(folded)
-        if not final:
-            open_starts = self._words.open_starts(folded, start)
-            undecided = next((at for at in open_starts if starts_word(folded, at)), undecided)
-        matches = [m for m in self._words.find(folded) if m[1] >= start and starts_word(folded, m[1])]
-        if not matches:
+        for at in () if final else self._words.open_starts(folded, start):
+            if starts_word(folded, at):
+                undecided = at
+                break
+        matches = self._words.find(folded)
+        if not (matches and (matches := [m for m in matches if m[1] >= start and starts_word(folded, m[1])])):
             return None, undecided
 
         excepted = sorted((begin, end) for _, begin, end in self._exceptions.find(folded))
         reach = list(accumulate((end for _, end in excepted), max))
-        open_exception = len(folded) if final else next(self._exceptions.open_starts(folded), len(folded))
+        open_exception = min([len(folded), *(() if final else self._exceptions.open_starts(folded))])
         for index, begin, end in matches:
             whole = ends_word(folded, end, final)
             earlier = bisect_right(excepted, (begin, len(folded)))
@@ -87,14 +96,19 @@ class WordWatch:
         if self.denied:
             return
 
-        wanted = min(len(folded) - undecided, len(new))
-        self._offsets = self._offsets[undecided - start :] + _last_offsets(text, base, wanted)
+        if undecided < len(folded):
+            wanted = min(len(folded) - undecided, len(new))
+            self._offsets = self._offsets[undecided - start :] + _last_offsets(text, base, wanted)
+        elif self._offsets:
+            self._offsets = []
         self._folded = folded[max(undecided - self._words.context, 0) :]
         self.decided = self._offsets[0] if self._offsets else self._length
 
 
 def _last_offsets(text: str, base: int, count: int) -> list[int]:
     """For the last `count` characters of `fold(text)`, the offsets of those they came from."""
+    if is_plain(text):
+        return list(range(base + len(text) - count, base + len(text)))
     offsets: list[int] = []
     at, following = len(text), ""
     while len(offsets) < count:

@@ -79,7 +79,7 @@ def _check_size(data: bytes | bytearray) -> None:
 
 class Decompressor:
     def __init__(self, content_encoding: str) -> None:
-        codings = [coding.strip() for coding in reversed(content_encoding.lower().split(","))]
+        codings = [each.strip() for each in reversed(content_encoding.lower().split(","))] if content_encoding else []
         self._stages = [_Stage(coding) for coding in codings if coding not in ("", "identity", "none")]
 
     def feed(self, data: bytes) -> bytes:

@@ -8,7 +8,7 @@ from typing import Any
 
 from guards import limits
 from guards.errors import Unreadable
-from guards.formats import document
+from guards.formats import document, rewriting
 from guards.formats.slots import Kind, Slot
 
 
@@ -35,7 +35,7 @@ class Event:
 
     def current_payload(self) -> str:
         """With the changes that were made through slots."""
-        return self.payload if self.data is None else document.rewrite(self.payload, self.data)
+        return self.payload if self.data is None else rewriting.rewrite(self.payload, self.data)
 
 
 def check_event_size(unfinished: bytearray) -> None:
@@ -120,6 +120,13 @@ class ServerSentEvents(_Delimited):
     terminator = re.compile(rb"(?>\r\n|\n|\r){2}")
     filler = re.compile(rb"(?:(?::[^\r\n]*+)?[\r\n])++")
     _FIELD = re.compile(rb"(?:\xef\xbb\xbf)?(data|event|id|retry|status|)(?:: ?|$)")
+
+    _USUAL = re.compile(rb"(?:event: ([^\r\n]*+)\n)?data: ([^\r\n]*+)\n\n")
+
+    def feed(self, data: bytes) -> list[Event]:
+        if not self._buffer and (usual := self._USUAL.fullmatch(data)):
+            return [Event.parse(data, _decode(usual[2]), _decode(usual[1]) if usual[1] else "")]
+        return super().feed(data)
 
     def _read(self, raw: bytes) -> Event:
         name, data, stray = "", [], False

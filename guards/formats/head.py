@@ -9,19 +9,23 @@ from urllib.parse import parse_qs, unquote
 
 from guards.formats.body import media_type
 
+_PLAIN_PATH = re.compile("(?:/[a-z0-9_-]+)+")
+
 
 @dataclass(frozen=True)
 class Head:
     method: str
     host: str
     target: str
-    headers: Mapping[str, str]  # must ignore case
+    headers: Mapping[str, str]  # by name in lower case
     user: str | None = None  # who authenticated to the proxy
     origin: str = ""  # scheme, host and port
 
     @cached_property
     def path(self) -> str:
         """As the most lenient server reads it, so that no spelling of a path avoids the guard."""
+        if _PLAIN_PATH.fullmatch(self.target):
+            return self.target
         path = unquote(re.split("[?#]", self.target, maxsplit=1)[0]).lower().replace("\\", "/")
         return posixpath.normpath("/" + re.sub(";[^/]*", "", path).lstrip("/"))
 

@@ -1,5 +1,7 @@
 """What the formats built on a list of messages share. Gateways pass one's blocks through another."""
 
+from operator import attrgetter
+
 from guards.formats.base import Format, Json, Past, member, objects
 from guards.formats.slots import Kind, Path, Slot, find_slots, parent_key
 
@@ -65,25 +67,29 @@ def classify_request(owner: Json, key: str, path: Path) -> Kind:
 def in_turns(request: Json, slots: list[Slot], *conversation: str) -> list[Slot]:
     """Notes each slot's turn and role, and puts the conversation, which is at those keys, last."""
     messages, depth = member(request, *conversation), len(conversation)
+    listed = isinstance(messages, list)
     for slot in slots:
         if slot.path[:depth] != conversation:
             slot.role = "system" if not _INSTRUCTIONS.isdisjoint(slot.path[:2]) else ""
             continue
-        turn = int(slot.path[depth]) if isinstance(messages, list) else 0
-        listed = isinstance(messages, list)
+        turn = int(slot.path[depth]) if listed else 0
         slot.role = _role(messages[turn] if listed else messages, slot.path[depth + listed :])
         slot.turn = -1 if slot.role == "system" else turn
-    return sorted(slots, key=lambda slot: slot.turn)
+    return sorted(slots, key=attrgetter("turn"))
 
 
 def _role(message: object, path: Path) -> str:
-    content, item = member(message, "content"), str(member(message, "type"))
+    if not isinstance(message, dict):
+        return "user"
+    if path == ("content",) and "type" not in message:
+        return _ROLES.get(str(message.get("role")), "user")
+    content, item = message.get("content"), str(message.get("type"))
     block = content[int(path[1])] if path[:1] == ("content",) and isinstance(content, list) else None
     if member(block, "type") == "tool_result" or not _RESULTS.isdisjoint(path) or item.endswith("_output"):
         return "tool"
     if item.endswith(("_call", "reasoning")):
         return "assistant"
-    return _ROLES.get(str(member(message, "role")), "user")
+    return _ROLES.get(str(message.get("role")), "user")
 
 
 def as_users(slots: list[Slot]) -> list[Slot]:
@@ -123,7 +129,10 @@ class MessagesFormat(Format):
     def mend(self, past: Past) -> bool:
         """Providers reject reasoning with no signature and a tool call with no result, on every later turn."""
         messages, mended = objects(self.request.get("messages")), False
-        for message in (each for each in messages if each.get("role") == "assistant"):
+        for message in messages:
+            has_parts = "tool_calls" in message or isinstance(message.get("content"), list)
+            if not has_parts or message.get("role") != "assistant":
+                continue
             blocks = objects(message.get("content"))
             text = blocks[-1].get("text") if blocks else message.get("content")
             if not (isinstance(text, str) and past.is_refusal(text)):

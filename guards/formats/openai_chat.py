@@ -98,9 +98,10 @@ class _Reader(StreamReader):
             self._open.add(index)
             if choice.get("finish_reason"):
                 self._finished.add(index)
-            if member(choice, "delta", "content") or choice.get("text"):
+            delta = choice["delta"] if isinstance(choice.get("delta"), dict) else {}
+            if delta.get("content") or choice.get("text"):
                 self._spoken.add(index)
-            if member(choice, "delta", "tool_calls") or member(choice, "delta", "function_call"):
+            if delta.get("tool_calls") or delta.get("function_call"):
                 self._calling.add(index)
 
     def carrier(self, event: Event, piece: Piece, text: str) -> Outgoing:

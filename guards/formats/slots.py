@@ -53,7 +53,9 @@ Classifier = Callable[[dict[str, Any], str, Path], Kind]
 """Given an object, one of its keys and the object's path, says what stands under the key."""
 
 _SCHEMA_NAMES = frozenset({"type", "format", "required", "$ref", "$schema", "$id", "propertyOrdering"})
-_SLOT_KINDS = (Kind.TEXT, Kind.JSON, Kind.SEALED, Kind.OUTSIDE, Kind.MEDIA)
+# An enum's members are slow to look up, and `_visit` runs for every value of every request.
+_TEXT, _SEALED, _OPAQUE, _SCHEMA = Kind.TEXT, Kind.SEALED, Kind.OPAQUE, Kind.SCHEMA
+_NO_TEXT, _STRUCTURES, _VALUES = (Kind.NAME, Kind.OPAQUE), (Kind.DATA, Kind.SCHEMA), (Kind.DATA, Kind.JSON)
 
 
 def _in_schema(owner: dict[str, Any], key: str, path: Path) -> Kind:
@@ -75,25 +77,24 @@ def parent_key(path: Path) -> str:
 def find_slots(root: Any, classify: Classifier) -> list[Slot]:
     """In document order. Empty strings are left out."""
     slots: list[Slot] = []
-
-    def visit(node: Any, path: Path, inherited: Kind, classify: Classifier) -> None:
-        if len(path) >= limits.NESTING:
-            raise document.too_deep()
-        ask = isinstance(node, dict) and inherited is not Kind.SEALED
-        for key, value in node.items() if isinstance(node, dict) else enumerate(node):
-            if not value or not isinstance(value, str | dict | list):
-                continue
-            kind = classify(node, str(key), path) if ask else inherited
-            if isinstance(value, str):
-                if kind in (Kind.DATA, Kind.SCHEMA):
-                    kind = Kind.TEXT
-                if kind in _SLOT_KINDS:
-                    slots.append(Slot(node, key, kind, (*path, key)))
-            elif kind in (Kind.DATA, Kind.JSON):
-                slots.append(Slot(node, key, Kind.DATA, (*path, key)))
-            elif kind is not Kind.OPAQUE:
-                visit(value, (*path, key), kind, _in_schema if kind is Kind.SCHEMA else classify)
-
     if isinstance(root, dict | list):
-        visit(root, (), Kind.TEXT, classify)
+        _visit(root, (), _TEXT, classify, slots)
     return slots
+
+
+def _visit(node: Any, path: Path, inherited: Kind, classify: Classifier, slots: list[Slot]) -> None:
+    if len(path) >= limits.NESTING:
+        raise document.too_deep()
+    is_object = type(node) is dict
+    ask = is_object and inherited is not _SEALED
+    members: Any = node.items() if is_object else enumerate(node)
+    for key, value in members:
+        if type(value) is str:
+            if value and (kind := classify(node, key, path) if ask else inherited) not in _NO_TEXT:
+                slots.append(Slot(node, key, _TEXT if kind in _STRUCTURES else kind, (*path, key)))
+        elif value and type(value) in (dict, list):
+            kind = classify(node, key, path) if ask else inherited
+            if kind in _VALUES:
+                slots.append(Slot(node, key, Kind.DATA, (*path, key)))
+            elif kind is not _OPAQUE:
+                _visit(value, (*path, key), kind, _in_schema if kind is _SCHEMA else classify, slots)

@@ -6,73 +6,92 @@ then the earlier rule, and what is left of the others is masked too.
 """
 
 import json
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from itertools import pairwise
+from json.encoder import encode_basestring
+from operator import itemgetter
 from urllib.parse import quote, unquote
 
 from guards.detect.decoded import Decoded
-from guards.detect.literals import Literals, without_surrogates
+from guards.detect.literals import Literals, automaton_of, without_surrogates
+from guards.detect.passages import Passage, utf8
 from guards.detect.rules import Finding, Rule
 from guards.detect.scanner import Scanner
+from guards.formats.edits import Edit, splice
 from guards.masking.vault import Vault
 
 _LABELLED_LENGTH = 2000  # a longer value is a document, which its key says nothing about
 _WORD_LENGTH = 6
+_SIFTED_BYTES = 20_000  # in less text, looking for each value in turn costs less than an automaton
+_UNRESERVED = re.compile(r"[\w.~-]*", re.ASCII)
 
 
-@dataclass(slots=True)
-class Passage:
-    text: str
-    label: str = ""
-    """The key that the text stands under in tool arguments or a form."""
-    scanned: bool = True
-    """False for text outside the scope, where only values found elsewhere are masked."""
+Findings = dict[int, list[Finding]]
+"""By the index of each passage that has any."""
 
 
-def find(passage: Passage, scanner: Scanner) -> list[Finding]:
-    return [*scanner.scan(passage.text), *_found_by_label(passage, scanner)] if passage.scanned else []
+def find(passages: Sequence[Passage], scanner: Scanner) -> Findings:
+    findings = scanner.scan(passages)
+    labelled = [at for at, p in enumerate(passages) if p.label and p.scanned and len(p.text) <= _LABELLED_LENGTH]
+    if labelled:  # some rules find a value only with its key before it, as in {"password": "..."}
+        members = [Passage(f'{_lead(passages[at])}{_escaped(passages[at].text)}"') for at in labelled]
+        for number, found in scanner.scan(members).items():
+            if inside := list(_found_by_label(passages[labelled[number]], found)):
+                findings.setdefault(labelled[number], []).extend(inside)
+    return findings
 
 
-def rewrite(passages: Sequence[Passage], findings: Sequence[list[Finding]], vault: Vault) -> list[str]:
+def mask(passages: Sequence[Passage], findings: Findings, vault: Vault) -> dict[int, list[Edit]]:
+    """The edits to each passage that has any, by its index."""
     known: dict[str, Finding] = {}
-    for passage, found in zip(passages, findings, strict=True):
-        for finding in found:
-            known.setdefault(passage.text[finding.start : finding.end], finding)
+    for at in sorted(findings):
+        for finding in findings[at]:
+            known.setdefault(passages[at].text[finding.start : finding.end], finding)
     if not known and not vault.entries:
-        return [passage.text for passage in passages]
+        return {}
     for value, finding in list(known.items()):
         for spelling in _spellings(value):
             known.setdefault(spelling, finding)
     rewriter = _Rewriter(known, vault)
-    return [rewriter.rewrite(p.text, found) for p, found in zip(passages, findings, strict=True)]
+    edits = {at: rewriter.edits(passages[at].text, findings.get(at, ())) for at in rewriter.holders(passages)}
+    return {at: each for at, each in edits.items() if each}
 
 
-def _found_by_label(passage: Passage, scanner: Scanner) -> Iterator[Finding]:
-    """What the rules find only with the key before the value, as in {"password": "..."}."""
-    text = passage.text
-    if not (passage.label and len(text) <= _LABELLED_LENGTH):
-        return
-    lead = f'"{passage.label}":"'
-    escaped = json.dumps(text, ensure_ascii=False)[1:-1]
-    for finding in scanner.scan(f'{lead}{escaped}"'):
-        if finding.match.start() < len(lead) < finding.end:
-            start, end = 0, len(text)
+def masked_texts(passages: Sequence[Passage], findings: Findings, vault: Vault) -> list[str]:
+    edits = mask(passages, findings, vault)
+    return [splice(passage.text, edits.get(at, ())) for at, passage in enumerate(passages)]
+
+
+def _lead(passage: Passage) -> str:
+    return f'"{passage.label}":"'
+
+
+def _escaped(text: str) -> str:
+    return encode_basestring(text)[1:-1]
+
+
+def _found_by_label(passage: Passage, in_member: list[Finding]) -> Iterator[Finding]:
+    lead, escaped = len(_lead(passage)), _escaped(passage.text)
+    for finding in in_member:
+        if finding.match.start() < lead < finding.end:
+            start, end = 0, len(passage.text)
             with suppress(ValueError):  # a finding that ends inside an escape takes the whole value
-                start, end = (
-                    len(json.loads(f'"{escaped[: max(at - len(lead), 0)]}"')) for at in (finding.start, finding.end)
-                )
+                start, end = (len(json.loads(f'"{escaped[: max(at - lead, 0)]}"')) for at in finding[:2])
             if start < end:
                 yield finding._replace(start=start, end=end)
 
 
 def _spellings(value: str) -> Iterator[str]:
     """How the value reads inside JSON text and URLs."""
-    yield json.dumps(value, ensure_ascii=False)[1:-1]
-    yield json.dumps(value)[1:-1]
-    yield quote(value, safe="", errors="surrogatepass")
-    yield unquote(value)
-    yield Decoded(value).text
+    if not _UNRESERVED.fullmatch(value):
+        yield _escaped(value)
+        yield quote(value, safe="", errors="surrogatepass")
+    if not value.isascii() or "%" in value or "\\" in value or "\x7f" in value:
+        yield json.dumps(value)[1:-1]
+        yield unquote(value)
+        yield Decoded(value).text
 
 
 def _is_inside_word(text: str, start: int, end: int) -> bool:
@@ -88,6 +107,9 @@ def _is_inside_word(text: str, start: int, end: int) -> bool:
 
 def _without_overlaps(findings: list[Finding]) -> list[Finding]:
     """In order of position. A finding that loses to another keeps the parts that are still bare."""
+    findings = sorted(findings, key=itemgetter(0))
+    if all(one.end <= other.start for one, other in pairwise(findings)):
+        return findings
     covered = bytearray(max(finding.end for finding in findings))
     parts = []
     for finding in sorted(findings, key=lambda f: (f.start - f.end, f.rank)):
@@ -111,27 +133,39 @@ class _Rewriter:
         self._sources = list((earlier | known).values())
         self._values = Literals(map(without_surrogates, earlier | known))
 
-    def rewrite(self, text: str, findings: Sequence[Finding] = (), shorter_than: int | None = None) -> str:
+    def holders(self, passages: Sequence[Passage]) -> Sequence[int]:
+        """The indexes of the passages that may hold a value."""
+        values = self._values.strings
+        if sum([len(each.data) for each in passages]) < _SIFTED_BYTES or any("\ufffd" in each for each in values):
+            return range(len(passages))
+        search = automaton_of([utf8(value) for value in values]).find_matches_as_indexes
+        return [at for at, passage in enumerate(passages) if search(passage.data)]
+
+    def edits(self, text: str, findings: Sequence[Finding] = (), shorter_than: int | None = None) -> list[Edit]:
+        taken = {finding[:2] for finding in findings}
         copies = [
-            self._sources[index]._replace(start=start, end=end)
+            Finding(start, end, *self._sources[index][2:])
             for index, start, end in self._values.find(without_surrogates(text))
-            if not _is_inside_word(text, start, end) and (shorter_than is None or end - start < shorter_than)
+            if (start, end) not in taken
+            and not _is_inside_word(text, start, end)
+            and (shorter_than is None or end - start < shorter_than)
         ]
-        if not (findings or copies):
-            return text
-        out: list[str] = []
-        at = 0
-        for part in _without_overlaps([*findings, *copies]):
+        edits = []
+        for part in _without_overlaps([*findings, *copies]) if findings or copies else ():
             value = text[part.start : part.end]
-            out += text[at : part.start], self._placeholder(value, self._known.get(value, part))
-            at = part.end
-        return "".join(out) + text[at:]
+            edits.append(Edit(part.start, part.end, self._placeholder(value, self._known.get(value, part))))
+        return edits
+
+    def _masked(self, text: str, shorter_than: int) -> str:
+        return splice(text, self.edits(text, (), shorter_than))
 
     def _placeholder(self, value: str, finding: Finding) -> str:
+        if not finding.rule.replacement:
+            return self._vault.issue(value, finding.rule)
         # A group that the replacement shows may itself hold another rule's value.
         length = len(finding.match[finding.rule.group])
         replacement = "".join(
-            part if isinstance(part, str) else self.rewrite(finding.match[part.key] or "", (), length)
+            part if isinstance(part, str) else self._masked(finding.match[part.key] or "", length)
             for part in finding.rule.replacement
         )
         return self._vault.issue(value, finding.rule, replacement)

@@ -6,7 +6,7 @@ or a longer one than it already is, so the result does not depend on how the tex
 
 from bisect import bisect_left
 
-from guards.formats.document import Edit
+from guards.formats.edits import Edit
 from guards.masking.vault import MARKDOWN_ESCAPE, Vault, canonical
 
 
@@ -23,22 +23,29 @@ class Restorer:
         self._undecided = text = self._undecided + text
         if not final:
             text = text.removesuffix("\\")  # it may be about to escape something
-        plain = canonical(text)
+        plain, placeholders = canonical(text), self._vault.placeholders
+        found, open_starts = placeholders.find(plain), [] if final else placeholders.open_starts(plain)
+        open_starts.append(len(plain))
+        if found or len(plain) < len(text):
+            return self._edits(text, found, open_starts)
+        self._undecided = self._undecided[open_starts[0] :]
+        self.decided += open_starts[0]
+        return []
+
+    def _edits(self, text: str, found: list[tuple[int, int, int]], open_starts: list[int]) -> list[Edit]:
         escaped = [match.start() - count for count, match in enumerate(MARKDOWN_ESCAPE.finditer(text))]
 
         def offset(at: int) -> int:
             return self.decided + at + bisect_left(escaped, at)
 
-        placeholders = self._vault.placeholders
-        open_starts = [*(() if final else placeholders.open_starts(plain)), len(plain)]
         edits, at = [], 0
-        for index, start, end in sorted(placeholders.find(plain), key=lambda m: (m[1], -m[2])):
+        for index, start, end in sorted(found, key=lambda m: (m[1], -m[2])):
             if start < at:
                 continue
             if open_starts[bisect_left(open_starts, at)] <= start:
                 break
             at = end
-            if (original := self._vault.originals[placeholders.strings[index]]) is not None:
+            if (original := self._vault.originals[self._vault.placeholders.strings[index]]) is not None:
                 # A lone backslash before a placeholder is the text's own, as in a Windows path.
                 lone = escaped[bisect_left(escaped, start) : bisect_left(escaped, end)] == [start]
                 edits.append(Edit(offset(start) + lone, offset(end), original))

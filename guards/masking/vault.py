@@ -15,7 +15,8 @@ _ASCII_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
 
 def canonical(text: str) -> str:
     """What is left of a placeholder that a model has re-cased or escaped for Markdown."""
-    text = MARKDOWN_ESCAPE.sub("", text)
+    if "\\" in text:
+        text = MARKDOWN_ESCAPE.sub("", text)
     # Beyond ASCII, `lower` can change a text's length.
     return text.lower() if text.isascii() else without_surrogates(text).translate(_ASCII_LOWER)
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from guards import limits
 from guards.detect.literals import without_surrogates
 from guards.errors import Transient, Unavailable
-from guards.formats.document import Edit
+from guards.formats.edits import Edit
 from guards.formats.other import compile_path
 from guards.moderation.base import Check, ModeratorSettings, Verdict
 from guards.moderation.windows import differences, windows

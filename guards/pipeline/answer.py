@@ -1,12 +1,13 @@
 """A whole answer through the guards in order: deny words, moderate, restore."""
 
 import asyncio
+from collections.abc import Callable
 from typing import Any
 
 from guards.errors import Unreadable
-from guards.formats import document
 from guards.formats.attachments import Attachment
 from guards.formats.body import Body
+from guards.formats.json_body import JsonBody
 from guards.formats.slots import Kind, Slot
 from guards.moderation.service import Service
 from guards.pipeline import keeping
@@ -18,17 +19,7 @@ from guards.pipeline.writing import move_spans, write_text
 
 async def guard_answer(guarding: Guarding, data: bytes, content_type: str, is_error: bool) -> bytes:
     """Raises Denied. An error's text is the provider's, not the model's, so it is not moderated."""
-    body = Body.salvage(data, content_type)
-    try:
-        root = document.parse(body.text)
-    except Unreadable:
-        root = None
-    if isinstance(root, dict | list):
-        slots = guarding.format.answer_slots(root)
-    else:
-        kind = Kind.JSON if body.text.lstrip().startswith(("{", "[", '"')) else Kind.TEXT
-        root, slots = None, [Slot([body.text], 0, kind, role="assistant")]
-
+    root, slots, encode = _read(guarding, data, content_type)
     texts = [slot for slot in slots if slot.kind is not Kind.MEDIA]
     channels = {id(slot): guarding.channel(slot.kind) for slot in texts}
     work = []
@@ -44,9 +35,22 @@ async def guard_answer(guarding: Guarding, data: bytes, content_type: str, is_er
         await _all([_moderate(guarding, *each) for each in work])
     await keeping.keep(guarding, guarding.format.handles(root))
 
-    if not _restore(guarding, root, texts, channels):
-        return data
-    return body.encode(texts[0].get() if root is None else document.rewrite(body.text, root))
+    return encode() if _restore(guarding, root, texts, channels) else data
+
+
+def _read(guarding: Guarding, data: bytes, content_type: str) -> tuple[Any, list[Slot], Callable[[], bytes]]:
+    try:
+        parsed = JsonBody(data, content_type, strict=False)
+    except Unreadable:
+        parsed = None
+    if parsed and isinstance(parsed.root, dict | list):
+        slots = guarding.format.answer_slots(parsed.root)
+        parsed.watch(slots)
+        return parsed.root, slots, parsed.encode
+    body = Body.salvage(data, content_type)
+    kind = Kind.JSON if body.text.lstrip().startswith(("{", "[", '"')) else Kind.TEXT
+    slot = Slot([body.text], 0, kind, role="assistant")
+    return None, [slot], lambda: body.encode(slot.get())
 
 
 async def _moderate(guarding: Guarding, service: Service, tracks: list[Track], media: list[Attachment]) -> None:

@@ -11,9 +11,11 @@ from guards.formats.base import Claim, Format
 from guards.formats.body import Body
 from guards.formats.compression import Decompressor
 from guards.formats.head import Head
+from guards.formats.json_body import JsonBody
 from guards.formats.multipart import Multipart
 from guards.formats.other import OtherApi, select, selected_slots
 from guards.formats.slots import Kind, Slot
+from guards.pipeline.heavy import LARGE
 from guards.pipeline.policy import Policy
 
 _FORM = re.compile(r"[^\s=&]+=[^\s&]*(?:&[^\s&]*)*")
@@ -33,11 +35,12 @@ class Call:
     encode: Callable[[], bytes]
     """The body, with the changes made through the slots."""
     changed: bool = False
+    is_large: bool = False
 
 
 def claims_on(head: Head, policy: Policy) -> Claims:
     """The formats that the head points to, the likeliest first."""
-    claims = [(each, claim) for each in FORMATS if policy.settings.scope.formats and (claim := each.claim(head))]
+    claims = [(each, claim) for each in FORMATS if (claim := each.claim(head))] if policy.settings.scope.formats else []
     return sorted(claims, key=lambda pair: -pair[1])
 
 
@@ -52,8 +55,7 @@ def needs_body(head: Head, policy: Policy, claims: Claims) -> bool:
 
 def read_call(head: Head, data: bytes, policy: Policy, claims: Claims) -> Call | None:
     """None for a request that turns out to be outside the scope. Raises Unreadable."""
-    scope, content_type = policy.settings.scope, head.headers.get("content-type", "")
-    claim = claims[0][1] if claims else Claim.NONE
+    scope, claim = policy.settings.scope, claims[0][1] if claims else Claim.NONE
     if not data and head.method != "POST":
         claim = Claim.NONE
         if head.method == "GET" and (reading := next((f for f, _ in claims if f.has_get(head)), None)):
@@ -66,8 +68,15 @@ def read_call(head: Head, data: bytes, policy: Policy, claims: Claims) -> Call |
         if claim >= Claim.LIKELY or scope.raw or policy.paths or (claim and "json" in head.media_type):
             raise
         return None
+    if call := _read_body(head, data, policy, claims, claim):
+        call.is_large = len(data) > LARGE
+    return call
+
+
+def _read_body(head: Head, data: bytes, policy: Policy, claims: Claims, claim: Claim) -> Call | None:
+    scope, content_type = policy.settings.scope, head.headers.get("content-type", "")
     try:
-        root, encode = _parse(data, content_type, claim >= Claim.LIKELY)
+        body = _parse(data, content_type, claim >= Claim.LIKELY)
     except Unreadable as error:
         # Where a model call is possible, JSON that only we reject may well be one.
         if claim >= Claim.LIKELY or (isinstance(error, document.TooOdd) and _CALL_KEYS.search(data)):
@@ -79,20 +88,20 @@ def read_call(head: Head, data: bytes, policy: Policy, claims: Claims) -> Call |
             raise
         return None
 
-    if format := _known_format(head, root, claims if claim else [], policy):
+    if format := _known_format(head, body.root, claims if claim else [], policy):
         refusals = [policy.settings.deny.message, *(s.settings.message or "" for s in policy.services)]
         mended = format.mend(policy.history.past(refusals))
-        return Call(format, root, format.request_slots(), encode, mended)
-    return _other_call(head, data, root, encode, policy)
+        slots = format.request_slots()
+        if isinstance(body, JsonBody):
+            body.watch(slots)
+        return Call(format, body.root, slots, body.encode, mended)
+    return _other_call(head, data, body.root, body.encode, policy)
 
 
-def _parse(data: bytes, content_type: str, may_be_multipart: bool) -> tuple[Any, Callable[[], bytes]]:
+def _parse(data: bytes, content_type: str, may_be_multipart: bool) -> Multipart | JsonBody:
     if may_be_multipart and content_type.lower().startswith("multipart/") and not data.startswith(b"{"):
-        form = Multipart(data, content_type)
-        return form.root, form.encode
-    body = Body.decode(data, content_type)
-    root = document.parse(body.text, strict=True)
-    return root, lambda: body.encode(document.rewrite(body.text, root))
+        return Multipart(data, content_type)
+    return JsonBody(data, content_type, strict=True)
 
 
 def _known_format(head: Head, root: Any, claims: Claims, policy: Policy) -> Format | None:

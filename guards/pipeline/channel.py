@@ -13,7 +13,7 @@ from collections.abc import Iterable
 from guards import limits
 from guards.detect.words import WordList, WordWatch
 from guards.formats import document
-from guards.formats.document import Edit
+from guards.formats.edits import Edit, splice
 from guards.formats.slots import Kind
 from guards.masking.restorer import Restorer
 from guards.masking.vault import Vault
@@ -41,6 +41,9 @@ class _Decoder:
         self._extra = [0]  # and how much longer the source is up to there
 
     def feed(self, text: str, final: bool) -> str:
+        if not self._cut and text.isascii() and not (self._units is _JSON_UNITS and "\\" in text):
+            self._length += len(text)
+            return text
         text, self._cut = self._cut + text, ""
         before = self._length + self._extra[-1]
 
@@ -59,7 +62,7 @@ class _Decoder:
         return decoded
 
     def source_offset(self, offset: int) -> int:
-        return offset + self._extra[bisect_right(self._ends, offset) - 1]
+        return offset + self._extra[-1 if offset >= self._ends[-1] else bisect_right(self._ends, offset) - 1]
 
 
 class Track:
@@ -100,7 +103,9 @@ class Channel:
 
     @property
     def decided(self) -> int:
-        return self._decoder.source_offset(min([self._decided, *(track.passed for track in self.tracks)]))
+        if self.tracks:
+            return min(self._decided, *(self._decoder.source_offset(track.passed) for track in self.tracks))
+        return self._decided
 
     @property
     def source(self) -> str:
@@ -119,16 +124,18 @@ class Channel:
         if self.length > limits.EVENT_BYTES:  # no event can repeat it now, so an endless stream need not grow
             self._fed, self._given, self._applied = [], [], []
         decoded = self._decoder.feed(text, final)
-        self._decided = self._decoded = self._decoded + len(decoded)
+        decided = self._decoded = self._decoded + len(decoded)
         for track in self.tracks if decoded else ():
             track.unchecked += decoded
             track.last_fed = time.monotonic()
         if self._watch:
             self._watch.feed(decoded, final)
-            self.denied, self._decided = self._watch.denied, self._watch.decided
+            self.denied, decided = self._watch.denied, self._watch.decided
         if self._restorer:
-            self.edit(self._restorer.feed(decoded, final))
-            self._decided = min(self._decided, self._restorer.decided)
+            if edits := self._restorer.feed(decoded, final):
+                self.edit(edits)
+            decided = min(decided, self._restorer.decided)
+        self._decided = self._decoder.source_offset(decided)
 
     def edit(self, edits: Iterable[Edit]) -> None:
         """Their offsets count decoded characters."""
@@ -151,7 +158,7 @@ class Channel:
         self._taken = end
         if count:
             self._applied += self._edits[:count]
-            text = document.splice(text, [(a - start, b - start, new) for a, b, new in self._edits[:count]])
+            text = splice(text, [(a - start, b - start, new) for a, b, new in self._edits[:count]])
             del self._edits[:count]
         self._given.append(text)
         return text
@@ -162,5 +169,5 @@ class Channel:
 
     def moved(self, offset: int, in_bytes: bool = False) -> int:
         """Where an offset into the text as it came lies in the text as it has been taken."""
-        before = document.splice(self.source[:offset], [edit for edit in self._applied if edit.start < offset])
+        before = splice(self.source[:offset], [edit for edit in self._applied if edit.start < offset])
         return len(before.encode("utf-8", "replace")) if in_bytes else len(before)

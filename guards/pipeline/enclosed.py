@@ -8,6 +8,7 @@ from guards.formats import FORMATS, document
 from guards.formats.attachments import Attachment
 from guards.formats.base import member
 from guards.formats.head import Head
+from guards.formats.rewriting import rewrite
 from guards.formats.slots import Kind, Slot
 
 
@@ -25,7 +26,7 @@ def _batch_request(line: str, head: Head) -> tuple[list[Slot], list[Attachment],
         return None
     slots = format(head, body).request_slots()
     attachments = [Attachment(body, slot) for slot in slots if slot.kind is Kind.MEDIA]
-    return [s for s in slots if s.kind is not Kind.MEDIA], attachments, lambda: document.rewrite(line, root)
+    return [s for s in slots if s.kind is not Kind.MEDIA], attachments, lambda: rewrite(line, root)
 
 
 class Enclosed:

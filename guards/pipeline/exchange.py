@@ -20,8 +20,9 @@ from guards.pipeline import forwarding, keeping, unknown
 from guards.pipeline.answer import guard_answer
 from guards.pipeline.call import Call, claims_on, needs_body, read_call
 from guards.pipeline.guarding import Denied, Guarding
+from guards.pipeline.heavy import LARGE, aside
 from guards.pipeline.policy import Policy
-from guards.pipeline.request import GuardedRequest
+from guards.pipeline.request import guard_request
 from guards.pipeline.stream import GuardedStream
 from guards.pipeline.watching import WatchedStream
 from guards.telemetry.report import Phase
@@ -71,7 +72,8 @@ class Exchange:
 
     async def _request(self, data: bytes) -> bytes | Reply | None:
         try:
-            call = read_call(self._head, data, self._policy, self._claims)
+            may_be_large = len(data) > LARGE or "content-encoding" in self._head.headers
+            call = await aside(may_be_large, read_call, self._head, data, self._policy, self._claims)
             if call is not None:
                 return await self._guard_request(call)
         except Denied as denial:
@@ -132,10 +134,10 @@ class Exchange:
         guarding = self.guarding
         guarding.format = call.format
         self.report.format, self.report.model = call.format.name, call.format.model
-        changed = await GuardedRequest(guarding, call).guard()
+        changed = await guard_request(guarding, call)
         await keeping.keep(guarding, call.format.handles(None))
         changed |= self._send_upstream(call)
-        body = call.encode() if changed else None
+        body = await aside(call.is_large, call.encode) if changed else None
         if body is not None and not self.forwarding and not self._policy.watches:
             self.forwarding = await forwarding.signed_again(guarding, body)
         return body

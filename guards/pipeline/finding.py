@@ -2,20 +2,20 @@
 
 from collections.abc import Sequence
 
-from guards.detect.rules import Finding, Rule
-from guards.masking.masker import Passage, find
+from guards.detect.passages import Passage
+from guards.detect.rules import Rule
+from guards.masking.masker import Findings, find
 from guards.pipeline.heavy import aside
 from guards.pipeline.policy import Policy
 
 
-async def find_all(policy: Policy, passages: Sequence[Passage]) -> list[list[Finding]]:
-    findings = await aside(passages, lambda: [find(passage, policy.scanner) for passage in passages])
-    mask, rank = policy.settings.mask, len(policy.scanner.rules)
-    if policy.names and mask.names:
+async def find_all(policy: Policy, passages: Sequence[Passage], is_large: bool = False) -> Findings:
+    findings = await aside(is_large, find, passages, policy.scanner)
+    if policy.names and (mask := policy.settings.mask).names:
         rules = {str(kind): Rule(kind) for kind in mask.names.kinds if kind not in mask.skip}
-        allowed = {value.casefold() for value in mask.allow}
-        for passage, found in zip(passages, findings, strict=True):
+        allowed, rank = {value.casefold() for value in mask.allow}, len(policy.scanner.rules)
+        for at, passage in enumerate(passages):
             for start, end, kind in await policy.names.find(passage.text) if passage.scanned else ():
                 if kind in rules and (value := passage.text[start:end]).casefold() not in allowed:
-                    found.append(rules[kind].whole(value, start, rank))
+                    findings.setdefault(at, []).append(rules[kind].whole(value, start, rank))
     return findings

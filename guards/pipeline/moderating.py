@@ -2,22 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
 from typing import Any
 
+from guards.detect.passages import Passage
 from guards.errors import Unavailable
 from guards.formats.attachments import Attachment
 from guards.formats.base import Refusal
-from guards.formats.document import Edit, splice
+from guards.formats.edits import Edit, by_text, splice
 from guards.formats.other import OtherApi, select, touches
 from guards.formats.slots import Slot
-from guards.masking.masker import Passage, rewrite
+from guards.masking.masker import masked_texts
 from guards.moderation.aliyun_verdict import LEVELS
 from guards.moderation.base import Check, Media
 from guards.moderation.service import Result, Service
 from guards.moderation.windows import differences
 from guards.pipeline.finding import find_all
 from guards.pipeline.guarding import Denied, Guarding
+from guards.pipeline.heavy import LARGE
 from guards.telemetry.report import Phase
 
 _REMEMBERED_IDS = 20
@@ -61,7 +62,7 @@ async def judge(
         Judged(
             _denial(guarding, service, result),
             result.failure,
-            [] if isinstance(group, Media) else _by_text(group, result.edits),
+            [] if isinstance(group, Media) else by_text(group, result.edits, gap=1),
             highest([verdict.level for verdict in result.verdicts]),
         )
         for group, result in zip(groups, results, strict=True)
@@ -73,7 +74,8 @@ async def judge_answer(
 ) -> Judged:
     """Raises Denied or Unavailable. An answer may hold values too, which the service must not see."""
     passages = [Passage(text) for text in texts]
-    masked = rewrite(passages, await find_all(guarding.policy, passages), guarding.vault.copy())
+    findings = await find_all(guarding.policy, passages, sum(map(len, texts)) > LARGE)
+    masked = masked_texts(passages, findings, guarding.vault.copy())
     (judged,) = await judge(guarding, service, "response", [masked], session_id, done)
     settle(guarding, "response", [judged])
     for at, (text, sent, edits) in enumerate(zip(texts, masked, judged.edits, strict=True)):
@@ -110,20 +112,6 @@ def _denial(guarding: Guarding, service: Service, result: Result) -> Denied | No
     refusal = Refusal(settings.status or default.status, message, settings.bare_refusal)
     reason = f"{service.name} found {verdict.label}" + f" (request {verdict.request_id})" * bool(verdict.request_id)
     return Denied(refusal, verdict.label, reason, verdict.level)
-
-
-def _by_text(texts: Sequence[str], edits: list[Edit]) -> list[list[Edit]]:
-    """Edits to the joined texts, as edits to each."""
-    starts = accumulate((len(text) + 1 for text in texts), initial=0)
-    ordered = sorted(set(edits), key=lambda edit: (edit.start, -edit.end))
-    return [
-        [
-            Edit(max(start - at, 0), min(end - at, len(text)), new if start >= at else "")
-            for start, end, new in ordered
-            if start <= at + len(text) and (end > at or start >= at)
-        ]
-        for text, at in zip(texts, starts, strict=False)
-    ]
 
 
 async def judge_attachments(guarding: Guarding, service: Service, attachments: Sequence[Attachment]) -> None:

@@ -52,7 +52,7 @@ class Policy:
 
     def consumer(self, head: Head) -> str | None:
         header = self.config.consumer_header
-        return head.user or (head.headers.get(header) if header else None)
+        return head.user or (head.headers.get(header.lower()) if header else None)
 
     def checking(self, phase: str) -> list[Service]:
         return [service for service in self.services if phase in service.settings.check]

@@ -12,7 +12,7 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from guards import limits
@@ -51,7 +51,7 @@ class Held:
     event: Event
     parts: list[_Part]
     spans: Sequence[Span] = ()
-    tasks: list[asyncio.Task[None]] = field(default_factory=list)
+    tasks: Sequence[asyncio.Task[None]] = ()
     """What else must be done before the event goes."""
     additions: dict[str, Any] | None = None
     carries: bool = False
@@ -59,7 +59,10 @@ class Held:
 
     @property
     def decided(self) -> bool:
-        return all(part.decided for part in self.parts) and all(task.done() for task in self.tasks)
+        for part in self.parts:
+            if part.end > part.channel.decided:
+                return False
+        return not self.tasks or all(task.done() for task in self.tasks)
 
 
 class EventQueue:
@@ -90,11 +93,23 @@ class EventQueue:
         parts = [self._feed(piece, [gate for gate, ids in watched if id(piece.slot) in ids]) for piece in pieces]
         for prefix in reading.ends:
             self.close(prefix)
-        self.held.append(Held(event, parts, reading.spans))
-        self._bytes += len(event.raw)
+        return self._add(Held(event, parts, reading.spans))
+
+    def hold_piece(self, event: Event, piece: Piece) -> None:
+        """As `hold`, for an event that is like the one before it. Raises Denied."""
+        channel = self._channels.get(piece.channel or ())
+        if channel is None or self._owed:
+            self.hold(event, Reading([piece]))
+        else:
+            self._put(channel, piece.slot.owner[piece.slot.key], False)
+            self._add(Held(event, [_Part(piece, channel, channel.length)]))
+
+    def _add(self, held: Held) -> Held:
+        self.held.append(held)
+        self._bytes += len(held.event.raw)
         if self._bytes > limits.HELD_BYTES:
             raise Unreadable(f"more than the limit of {limits.HELD_BYTES // limits.MB} MB is undecided")
-        return self.held[-1]
+        return held
 
     def close(self, prefix: Path, spared: Sequence[Path | None] = ()) -> None:
         """Raises Denied."""
@@ -114,7 +129,7 @@ class EventQueue:
             out.append(self._send())
         if not self.held:
             self.deadline = None
-        elif self.deadline is None and self._last_blocked(looking_back=64) > 0:
+        elif self.deadline is None and len(self.held) > 1 and self._last_blocked(looking_back=64) > 0:
             self.deadline = time.monotonic() + PATIENCE
         return out
 
@@ -200,6 +215,8 @@ class EventQueue:
 
     def _change(self, held: Held, texts: list[tuple[Piece, str]]) -> bool:
         changed = [(piece.slot, text) for piece, text in texts if text != piece.slot.get()]
+        if not (changed or held.additions or held.spans):
+            return False
         for slot, text in changed:
             write_text(held.event.data, slot, text)
         if held.additions:

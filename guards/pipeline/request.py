@@ -2,81 +2,61 @@
 
 import asyncio
 from collections import defaultdict
-from itertools import islice
 
 from guards.formats.attachments import Attachment
-from guards.formats.document import Edit, splice
+from guards.formats.edits import Edit, in_order, splice
 from guards.formats.other import OtherApi, select, touches
-from guards.formats.slots import Kind, Slot
-from guards.masking.masker import rewrite
+from guards.formats.slots import Slot
+from guards.masking.masker import Findings, mask
+from guards.masking.vault import Vault
 from guards.moderation.base import Media
 from guards.moderation.service import Service
 from guards.pipeline import keeping
 from guards.pipeline.call import Call
-from guards.pipeline.enclosed import Enclosed
+from guards.pipeline.contents import Contents
 from guards.pipeline.finding import find_all
 from guards.pipeline.guarding import Denied, Guarding
 from guards.pipeline.heavy import aside
 from guards.pipeline.history import NOTICE
 from guards.pipeline.moderating import Judged, judge, media_of, settle
-from guards.pipeline.texts import Text
 
 HINT = "Some values here are replaced by placeholders. Wherever you need one, copy it exactly as it is written."
 _REFERENCE_LENGTH = 2000
 
-Place = tuple[int, int]
-"""A text's index, and a passage's in it."""
+
+async def guard_request(guarding: Guarding, call: Call) -> bool:
+    """Changes the request through its slots, and returns whether it has. Raises Denied."""
+    return await _Request(guarding, call, await aside(call.is_large, Contents, call, guarding.head)).guard()
 
 
-class GuardedRequest:
-    def __init__(self, guarding: Guarding, call: Call) -> None:
-        self._guarding, self._policy, self._call = guarding, guarding.policy, call
-        self._texts: list[Text] = []
-        self._binary: list[tuple[int, Attachment]] = []  # each with the number of texts before it
-        self._enclosed: list[Enclosed] = []
-        for slot in call.slots:
-            if slot.kind is Kind.MEDIA:
-                self._attach(Attachment(call.format.request, slot))
-            else:
-                self._texts.append(Text(slot))
-        self._masked: list[list[str]] = []
-        self._overruled: dict[Place, list[Edit]] = defaultdict(list)
-        self._withheld: set[Place] = set()
+class _Request:
+    """Passages go by their numbers in the contents."""
 
-    def _attach(self, attachment: Attachment) -> None:
-        if attachment.body is None:
-            self._binary.append((len(self._texts), attachment))
-            return
-        enclosed = Enclosed(attachment, self._guarding.head)
-        self._enclosed.append(enclosed)
-        self._texts += map(Text, enclosed.slots)
-        for inner in enclosed.attachments:
-            self._attach(inner)
+    def __init__(self, guarding: Guarding, call: Call, contents: Contents) -> None:
+        self._guarding, self._policy, self._call, self._contents = guarding, guarding.policy, call, contents
+        self._texts, self._binary = contents.texts, contents.binary
+        self._masked: dict[int, str] = {}
+        self._overruled: dict[int, list[Edit]] = {}
+        self._withheld: set[int] = set()
 
     async def guard(self) -> bool:
-        """Changes the request through its slots, and returns whether it has. Raises Denied."""
-        await aside((passage for text in self._texts for passage in text.passages), self._deny_words)
-        if self._policy.settings.binary == "deny":
+        policy, settings, is_large = self._policy, self._policy.settings, self._call.is_large
+        for at, source in (await aside(is_large, policy.words.find, self._contents.passages)).items():
+            self._withhold_found(at, self._guarding.word_denial(source))
+        if settings.binary == "deny":
             for before, attachment in self._binary:
                 reason = "it has an attachment that is not text, and `binary` is deny"
-                self._withhold_attachment(before, attachment, Denied(self._policy.refusal, "binary", reason))
+                self._withhold_attachment(before, attachment, Denied(policy.refusal, "binary", reason))
         await keeping.recall(self._guarding)
-        masks = self._call.format.masked_by_default or self._policy.settings.mask.mcp
-        if masks or self._policy.services or self._policy.settings.deny.rules:
+        masks = self._call.format.masked_by_default or settings.mask.mcp
+        if masks or policy.services or settings.deny.rules:
             await self._mask(masks)
-        if self._policy.services:
+        if policy.services:
             await self._moderate()
-        changed = self._write(masks)
-        if self._policy.settings.mask.hint and self._guarding.vault.restores:
+        changed = await aside(is_large, self._write, masks)
+        if settings.mask.hint and self._guarding.vault.restores:
             changed |= self._call.format.instruct(HINT)
         return changed
-
-    def _deny_words(self) -> None:
-        words = self._policy.words
-        for index, text in enumerate(self._texts if words else ()):
-            for at, passage in enumerate(text.passages):
-                if passage.scanned and (source := words.find(passage.text)):
-                    self._withhold([(index, at)], self._guarding.word_denial(source))
 
     def _require_refused(self, index: int, slot: Slot, denial: Denied) -> None:
         """Raises the denial, unless the text at `index` has been refused in an earlier turn."""
@@ -86,10 +66,16 @@ class GuardedRequest:
             history.remember(denial.refusal, self._texts, consumer)
             raise denial
 
-    def _withhold(self, places: list[Place], denial: Denied) -> None:
-        index = places[-1][0]
+    def _withhold(self, numbers: list[int], denial: Denied) -> None:
+        index = self._contents.owners[numbers[-1]]
         self._require_refused(index, self._texts[index].slot, denial)
-        self._withheld.update(places)
+        self._withheld.update(numbers)
+
+    def _withhold_found(self, at: int, denial: Denied) -> None:
+        """Joined parts go whole only where what is denied lies across them."""
+        numbers = self._contents.joined.get(at, [at])
+        if self._withheld.isdisjoint(numbers):
+            self._withhold(numbers, denial)
 
     def _withhold_attachment(self, before: int, attachment: Attachment, denial: Denied) -> None:
         self._require_refused(before, attachment.slot, denial)
@@ -100,27 +86,27 @@ class GuardedRequest:
 
     async def _mask(self, for_upstream: bool) -> None:
         vault = self._guarding.vault if for_upstream else self._guarding.vault.copy()
-        before = vault.counts.copy()
+        before = dict(vault.counts)
         # A withheld passage is scanned too: it may be what shows that a word elsewhere is a password.
-        passages = [passage for text in self._texts for passage in text.passages]
-        findings = await find_all(self._policy, passages)
-        if denying := self._policy.settings.deny.rules:
-            places = [(index, at) for index, text in enumerate(self._texts) for at in range(len(text.passages))]
-            for place, found in zip(places, findings, strict=True):
-                if name := next((each.rule.name for each in found if each.rule.name in denying), None):
-                    self._withhold([place], Denied(self._policy.refusal, name, f"the rule {name} found a value"))
-        masked = iter(await aside(passages, lambda: rewrite(passages, findings, vault)))
-        self._masked = [list(islice(masked, len(text.passages))) for text in self._texts]
-        if for_upstream:
-            self._guarding.report.masked += vault.counts - before
+        findings = await find_all(self._policy, self._contents.passages, self._call.is_large)
+        for at in sorted(findings) if (denying := self._policy.settings.deny.rules) else ():
+            if name := next((each.rule.name for each in findings[at] if each.rule.name in denying), None):
+                self._withhold_found(at, Denied(self._policy.refusal, name, f"the rule {name} found a value"))
+        self._masked = await aside(self._call.is_large, self._masked_texts, findings, vault)
+        for rule, count in vault.counts.items() if for_upstream else ():
+            if count := count - before.get(rule, 0):
+                self._guarding.report.masked[rule] += count
+
+    def _masked_texts(self, findings: Findings, vault: Vault) -> dict[int, str]:
+        self._contents.share_findings(findings)
+        return self._contents.edited(mask(self._contents.passages, findings, vault))
+
+    def _masked_text(self, at: int) -> str:
+        return self._masked.get(at, self._contents.passages[at].text)
 
     async def _moderate(self) -> None:
-        given = [
-            passage
-            for text, passages in zip(self._texts, self._masked, strict=True)
-            for passage in passages
-            if text.slot.role not in ("", "assistant")
-        ]
+        spoken = [text for text in self._texts if text.slot.role not in ("", "assistant")]
+        given = [self._masked_text(at) for text in spoken for at in text.numbers]
         self._guarding.reference = "\n".join(each[-_REFERENCE_LENGTH:] for each in given[-50:])[-_REFERENCE_LENGTH:]
         work = [(service, *self._chosen_by(service)) for service in self._policy.checking("request")]
         async with asyncio.TaskGroup() as group:
@@ -134,7 +120,7 @@ class GuardedRequest:
                     continue
                 outcomes.append(judged)
                 for place, edits in zip(places, judged.edits, strict=True):
-                    self._overruled[place] += edits
+                    self._overruled.setdefault(place, []).extend(edits)
             for (before, attachment, _), judged in zip(attachments, task.result()[len(turns) :], strict=True):
                 if judged.denial:
                     self._withhold_attachment(before, attachment, judged.denial)
@@ -143,12 +129,12 @@ class GuardedRequest:
         settle(self._guarding, "request", outcomes)
 
     async def _judge(
-        self, service: Service, turns: list[list[Place]], attachments: list[tuple[int, Attachment, Media]]
+        self, service: Service, turns: list[list[int]], attachments: list[tuple[int, Attachment, Media]]
     ) -> list[Judged]:
-        texts = [[self._masked[index][at] for index, at in places] for places in turns]
+        texts = [[self._masked_text(at) for at in places] for places in turns]
         return await judge(self._guarding, service, "request", [*texts, *(media for _, _, media in attachments)])
 
-    def _chosen_by(self, service: Service) -> tuple[list[list[Place]], list[tuple[int, Attachment, Media]]]:
+    def _chosen_by(self, service: Service) -> tuple[list[list[int]], list[tuple[int, Attachment, Media]]]:
         """The passages that the service is to see, by turn, and the attachments."""
         selected = select(self._call.root, service.request_paths)
         only_paths = isinstance(self._call.format, OtherApi) and service.request_paths
@@ -161,11 +147,10 @@ class GuardedRequest:
             by_role = slot.role in service.settings.roles and is_recent and not only_paths
             return by_role or bool(selected and touches(slot.path, selected))
 
-        turns: dict[int, list[Place]] = defaultdict(list)
-        for index, text in enumerate(self._texts):
+        turns: dict[int, list[int]] = defaultdict(list)
+        for text in self._texts:
             if is_chosen(text.slot):
-                places = [(index, at) for at in range(len(text.passages)) if (index, at) not in self._withheld]
-                turns[text.slot.turn] += places
+                turns[text.slot.turn] += [at for at in text.numbers if at not in self._withheld]
         attachments = [
             (before, attachment, media)
             for before, attachment in self._binary
@@ -176,15 +161,9 @@ class GuardedRequest:
         return [places for places in turns.values() if places], attachments
 
     def _write(self, masks: bool) -> bool:
-        changed = False
-        for index, text in enumerate(self._texts):
-            new = self._masked[index] if masks else [passage.text for passage in text.passages]
-            for at in range(len(new)) if self._withheld or self._overruled else ():
-                if (index, at) in self._withheld:
-                    new[at] = NOTICE
-                elif edits := self._overruled.get((index, at)):
-                    new[at] = splice(self._masked[index][at], sorted(set(edits), key=lambda e: (e[0], -e[1])))
-            changed |= text.write(new)
-        for enclosed in reversed(self._enclosed) if changed else ():
-            enclosed.write()
-        return changed or self._call.changed
+        new = dict(self._masked) if masks else {}
+        for at, edits in self._overruled.items():
+            if edits:
+                new[at] = splice(self._masked_text(at), in_order(edits))
+        new.update(dict.fromkeys(self._withheld, NOTICE))
+        return self._contents.write(new) or self._call.changed

@@ -11,10 +11,11 @@ from guards.formats import document
 from guards.formats.base import Outgoing
 from guards.formats.framing import Event, Framing
 from guards.formats.responses import Responses
+from guards.formats.rewriting import rewrite
 from guards.pipeline import keeping
 from guards.pipeline.call import Call
 from guards.pipeline.guarding import Denied, Guarding
-from guards.pipeline.request import GuardedRequest
+from guards.pipeline.request import guard_request
 from guards.pipeline.stream import GuardedStream
 from guards.telemetry.report import Report
 
@@ -133,8 +134,8 @@ class GuardedSocket:
             raise Unreadable("a message is not a JSON object")
         guarding.format = format = type(self._format)(guarding.head, root)
         mended = format.mend(guarding.policy.history.past([]))
-        call = Call(format, root, format.request_slots(), lambda: document.rewrite(text, root).encode(), mended)
-        changed = await GuardedRequest(guarding, call).guard()
+        call = Call(format, root, format.request_slots(), lambda: rewrite(text, root).encode(), mended)
+        changed = await guard_request(guarding, call)
         await keeping.keep(guarding, format.handles(None))
         if root.get("type") == "response.create":
             self._format, self._handshake.reference = format, guarding.reference

@@ -13,6 +13,7 @@ from guards.formats.attachments import Attachment
 from guards.formats.base import Outgoing, Reading
 from guards.formats.compression import Decompressor
 from guards.formats.framing import Event, Framing
+from guards.formats.likeness import Likeness, likeness_of
 from guards.formats.slots import Kind
 from guards.pipeline import keeping
 from guards.pipeline.gate import Gate
@@ -33,6 +34,7 @@ class GuardedStream:
         self._gates = [Gate(guarding, service, self._wakeup.set) for service in services]
         self._holding = [gate for gate in self._gates if gate.holds_all]
         self._queue = EventQueue(guarding, self._reader, framing, self._gates)
+        self._likeness: Likeness | None = None
         self._arrived: deque[Event] = deque()
         self._tasks: set[asyncio.Task[None]] = set()
         self._kept: set[str] = set()
@@ -57,8 +59,9 @@ class GuardedStream:
     @property
     def waiting(self) -> bool:
         """Whether there may be output with no more input: await `wait`, then call `resume`."""
-        busy = self._tasks or any(gate.busy for gate in self._gates) or self._deadline() is not None
-        return bool(busy) and not self.finished
+        if self.finished or not (self._gates or self._tasks or self._queue.deadline):
+            return False
+        return bool(self._tasks) or self._is_checking() or self._deadline() is not None
 
     async def wait(self) -> None:
         self._armed = self._deadline()
@@ -89,6 +92,9 @@ class GuardedStream:
             gate.cancel()
         for task in self._tasks:
             task.cancel()
+
+    def _is_checking(self) -> bool:
+        return any(gate.busy for gate in self._gates)
 
     def _deadline(self) -> float | None:
         times = [self._queue.deadline, *(gate.deadline for gate in self._gates)]
@@ -132,19 +138,25 @@ class GuardedStream:
                 self._out += self._queue.release()
         if self._ended:
             self._queue.close(())
+        elif not (self._gates or self._tasks or self._queue.deadline):
+            return
         self._tasks = {task for task in self._tasks if not task.done()}
         for gate in self._gates:
             gate.advance(self._ended or self._answered)
-        if self._holding and (self._ended or self._answered) and not any(gate.busy for gate in self._gates):
+        if self._holding and (self._ended or self._answered) and not self._is_checking():
             self._holding = []
             self._report_risk_level()
-        if not self._holding and not (self._answered and any(gate.busy for gate in self._gates)):
+        if not self._holding and not (self._answered and self._is_checking()):
             self._out += self._queue.release()
-        if self._ended and not self._queue.held and not any(gate.busy for gate in self._gates):
+        if self._ended and not self._queue.held and not self._is_checking():
             self.close()
 
     def _hold(self, event: Event) -> None:
+        if self._likeness and (piece := self._likeness.read(event)):
+            self._queue.hold_piece(event, piece)
+            return
         reading = self._reader.read(event) if event.payload else Reading()
+        self._likeness = likeness_of(event, reading) if event.payload else self._likeness
         held = self._queue.hold(event, reading)
         self._answered |= () in reading.ends
         guarding = self._guarding
@@ -164,7 +176,7 @@ class GuardedStream:
 
         task = asyncio.create_task(work)
         task.add_done_callback(done)
-        held.tasks.append(task)
+        held.tasks = [*held.tasks, task]
         self._tasks.add(task)
 
     def _risk_level(self, level: str = "") -> dict[str, Any]:

@@ -1,12 +1,13 @@
 """A request's slot as the passages that a person would read in it, and back."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from urllib.parse import quote_plus, unquote_plus
 
+from guards.detect.passages import Passage
 from guards.errors import Unreadable
 from guards.formats import document
+from guards.formats.edits import splice
 from guards.formats.slots import Kind, Slot
-from guards.masking.masker import Passage
 
 
 def _is_json(text: str) -> bool:
@@ -34,29 +35,37 @@ def _quote(text: str) -> str:
 class Text:
     """JSON and forms give a passage for each decoded key and value, and stay valid when written."""
 
-    def __init__(self, slot: Slot) -> None:
-        self.slot = slot
+    __slots__ = ("_encode", "_spans", "first", "passages", "slot", "source")
+
+    def __init__(self, slot: Slot, first: int) -> None:
+        """`first` is the number that its first passage has in the request."""
+        self.slot, self.first, kind, key = slot, first, slot.kind, slot.key
         self.source = source = slot.get()
         self._encode: Callable[[str], str] = str
-        if slot.kind is Kind.FORM:
+        if kind is Kind.FORM:
             parts, self._encode = list(_fields(source)), _quote
-        elif slot.kind is Kind.DATA or (slot.kind is Kind.JSON and _is_json(source)):
-            key = slot.key if isinstance(slot.key, str) and not source.startswith("{") else ""
+        elif kind is Kind.DATA or (kind is Kind.JSON and _is_json(source)):
+            key = key if isinstance(key, str) and not source.startswith("{") else ""
             parts = [(start, end, text, label or key) for start, end, text, label in document.scalars(source)]
             self._encode = document.dump
         else:
-            named = isinstance(slot.key, str) and slot.key not in ("content", "text")
-            parts = [(0, len(source), source, str(slot.key) if named else "")]
-        self._parts = parts
-        self.passages = [Passage(text, label, slot.kind is not Kind.OUTSIDE) for _, _, text, label in parts]
+            label = key if isinstance(key, str) and key not in ("content", "text") else ""
+            self._spans, self.passages = [(0, len(source))], [Passage(source, label, kind is not Kind.OUTSIDE)]
+            return
+        self._spans = [(start, end) for start, end, _, _ in parts]
+        self.passages = [Passage(text, label) for _, _, text, label in parts]
 
-    def write(self, texts: list[str]) -> bool:
-        """Puts a new text in the place of each passage. Returns whether anything differs."""
+    @property
+    def numbers(self) -> range:
+        return range(self.first, self.first + len(self.passages))
+
+    def write(self, new: Mapping[int, str]) -> bool:
+        """Takes its passages' new texts by their numbers. Returns whether anything differs."""
         edits = [
-            (start, end, self._encode(new))
-            for (start, end, old, _), new in zip(self._parts, texts, strict=True)
-            if new != old
+            (start, end, self._encode(new[at]))
+            for at, (start, end), passage in zip(self.numbers, self._spans, self.passages, strict=True)
+            if at in new and new[at] != passage.text
         ]
         if edits:
-            self.slot.set(document.splice(self.source, edits))
+            self.slot.set(splice(self.source, edits))
         return bool(edits)

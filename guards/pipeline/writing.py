@@ -17,17 +17,20 @@ def write_text(root: Any, slot: Slot, text: str) -> None:
     """Tokens above the slot that spell what is replaced are dropped: they would give it away."""
     old = slot.get()
     slot.set(text)
-    same = next((at for at, (a, b) in enumerate(zip(old, text, strict=False)) if a != b), len(text))
-    replaced = old[same : same + _TELLING]
     node = root
     for step in slot.path:
         for key in _TOKEN_LISTS if isinstance(node, dict) else ():
-            spelt = _spelling(node.get(key))
-            if spelt and (spelt == old or (len(replaced) == _TELLING and replaced in spelt)):
+            if node.get(key) and _tells(_spelling(node[key]), old, text):
                 node[key] = [] if isinstance(node[key], list) else None
         if isinstance(node, dict) and node.get("token_ids"):
             node["token_ids"] = None
         node = node[step]
+
+
+def _tells(spelt: str, old: str, new: str) -> bool:
+    same = next((at for at, (a, b) in enumerate(zip(old, new, strict=False)) if a != b), len(new))
+    replaced = old[same : same + _TELLING]
+    return bool(spelt) and (spelt == old or (len(replaced) == _TELLING and replaced in spelt))
 
 
 def _spelling(logprobs: Any) -> str:

@@ -118,7 +118,7 @@ class Guard:
             self._finish(flow)
             return
         try:
-            handling = exchange.handling(response.status_code, response.headers)
+            handling = exchange.handling(response.status_code, flows.headers_of(response))
         except Exception as error:
             log_fault(error)
             handling = Handling.WHOLE  # which reads streams too, and can still refuse with a status
@@ -138,7 +138,7 @@ class Guard:
         exchange, response = self._exchanges.get(flow), flow.response
         with flows.refusing(flow):
             if exchange and response and (data := response.raw_content) and not stream.guarded.get(flow):
-                outcome = await exchange.answer(response.status_code, response.headers, data)
+                outcome = await exchange.answer(response.status_code, flows.headers_of(response), data)
                 if outcome is not None and self._has_ui:
                     showing.keep_upstream(flow, data, response.headers)
                 flows.put(flow, response, outcome)

@@ -13,14 +13,22 @@ from guards.formats.head import Head
 from guards.pipeline.forwarding import Forwarding
 from guards.pipeline.guarding import log_fault
 
-_ABOUT_THE_BYTES = ("content-encoding", "content-md5", "content-digest", "repr-digest", "digest")
+_ABOUT_THE_BYTES = (b"content-encoding", b"content-md5", b"content-digest", b"repr-digest", b"digest")
+
+
+def headers_of(message: http.Message) -> dict[str, str]:
+    """As they are now, by name in lower case. mitmproxy's own mapping searches its list at each use."""
+    headers: dict[str, str] = {}
+    for field in message.headers.fields:
+        name, value = field[0].decode("latin-1").lower(), field[1].decode("utf-8", "surrogateescape")
+        headers[name] = f"{headers[name]}, {value}" if name in headers else value
+    return headers
 
 
 def head_of(flow: http.HTTPFlow) -> Head:
     request, login = flow.request, flow.metadata.get("proxyauth")
     origin = f"{request.scheme}://{url.hostport(request.scheme, request.host, request.port)}"
-    headers = http.Headers(request.headers.fields)  # as the client sent them, whatever is changed later
-    return Head(request.method, request.host, request.path, headers, login and login[0], origin)
+    return Head(request.method, request.host, request.path, headers_of(request), login and login[0], origin)
 
 
 def put(flow: http.HTTPFlow, message: http.Message | None, outcome: bytes | Reply | None) -> None:
@@ -71,5 +79,4 @@ def hide_credentials(request: http.Request, forwarding: Forwarding) -> None:
 
 
 def _drop_headers(message: http.Message) -> None:
-    for name in _ABOUT_THE_BYTES:
-        message.headers.pop(name, None)
+    message.headers.fields = tuple([each for each in message.headers.fields if each[0].lower() not in _ABOUT_THE_BYTES])

@@ -6,14 +6,16 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+from pydantic import SecretStr
+
 from guards.config.files import ConfigError, read_text
 
 FILE_NAME = "mitmguard-key"
 
 
-def placeholder_key(configured: str | None, folder: Path, shared: bool = False) -> bytes:
+def placeholder_key(configured: SecretStr | None, folder: Path, shared: bool = False) -> bytes:
     """From the config, else MITMGUARD_KEY, else a file in `folder` that is made on first use."""
-    key = (configured or os.environ.get("MITMGUARD_KEY", "")).strip()
+    key = ((configured and configured.get_secret_value()) or os.environ.get("MITMGUARD_KEY", "")).strip()
     if shared and not key:
         raise ConfigError("`store` needs a key that all replicas share. Set MITMGUARD_KEY, or `key` in the config.")
     return (key or _stored(folder / FILE_NAME)).encode("utf-8", "surrogateescape")

@@ -90,9 +90,9 @@ class Loading:
 
     def _build(self, path: Path, confdir: Path, stamps: Stamps) -> tuple[Loaded, Policies]:
         loaded = load(path, lambda file: stamps.__setitem__(file, _stamp(file)))
-        configured, url = (each and each.get_secret_value() for each in (loaded.config.key, loaded.config.store))
-        key = placeholder_key(configured or None, confdir, shared=url is not None)
-        store = self._store if url is None else _shared_store(str(url), key)
+        url = loaded.config.store
+        key = placeholder_key(loaded.config.key, confdir, shared=url is not None)
+        store = self._store if url is None else _shared_store(url.get_secret_value(), key)
         return loaded, Policies(loaded, key, store, self._history)
 
     def _install(self, loaded: Loaded, policies: Policies) -> None:

@@ -2,7 +2,7 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Generic, TypeVar
 
 Value = TypeVar("Value")
@@ -14,20 +14,25 @@ class Lru(Generic[Value]):
     def __init__(self, max_bytes: int) -> None:
         self._max_bytes = max_bytes
         self._entries: OrderedDict[Hashable, tuple[Value, int]] = OrderedDict()
-        self._lock = threading.RLock()
+        self._lock = threading.Lock()
         self.bytes = 0
 
     def get(self, key: Hashable) -> Value | None:
+        return self.get_all((key,))[0]
+
+    def get_all(self, keys: Iterable[Hashable]) -> list[Value | None]:
+        values: list[Value | None] = []
         with self._lock:
-            entry = self._entries.get(key)
-            if entry is None:
-                return None
-            self._entries.move_to_end(key)
-            return entry[0]
+            for key in keys:
+                if entry := self._entries.get(key):
+                    self._entries.move_to_end(key)
+                values.append(entry[0] if entry else None)
+        return values
 
     def put(self, key: Hashable, value: Value, size: int) -> None:
         with self._lock:
-            self.discard(key)
+            if old := self._entries.pop(key, None):
+                self.bytes -= old[1]
             size += _OVERHEAD
             if size > self._max_bytes:
                 return
@@ -35,8 +40,3 @@ class Lru(Generic[Value]):
             self.bytes += size
             while self.bytes > self._max_bytes:
                 self.bytes -= self._entries.popitem(last=False)[1][1]
-
-    def discard(self, key: Hashable) -> None:
-        with self._lock:
-            if entry := self._entries.pop(key, None):
-                self.bytes -= entry[1]

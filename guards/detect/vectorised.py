@@ -1,0 +1,34 @@
+"""Hyperscan, which searches for thousands of patterns at the cost of a few."""
+
+import threading
+from collections.abc import Callable, Mapping
+
+import hyperscan
+
+OnMatch = Callable[[int, int, int, int, object], bool | None]
+"""Is given a pattern's index, zero, and where the match ends. True ends the search."""
+
+
+def _stop(*match: object) -> bool:
+    return True
+
+
+class Database:
+    def __init__(self, patterns: Mapping[int, bytes], literal: bool = False) -> None:
+        """Raises ValueError if one is too large. Other threads run meanwhile."""
+        self._inner = hyperscan.Database()
+        self._threads = threading.local()
+        try:
+            self._inner.compile(list(patterns.values()), ids=list(patterns), literal=literal)
+        except hyperscan.error:
+            raise ValueError("a pattern is too large for Hyperscan") from None
+
+    def search(self, data: bytes, on_match: OnMatch = _stop) -> bool:
+        """Returns whether `on_match` ended it; without one, whether there is any match."""
+        if not hasattr(self._threads, "scratch"):
+            self._threads.scratch = hyperscan.Scratch(self._inner)
+        try:
+            self._inner.scan(data, on_match, scratch=self._threads.scratch)
+        except hyperscan.ScanTerminated:
+            return True
+        return False
