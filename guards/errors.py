@@ -9,6 +9,16 @@ class Unreadable(GuardError):
     """A body cannot be decoded or parsed, or is past a limit."""
 
 
+class TooOdd(Unreadable):
+    """A body that a server may well accept, and read otherwise than we would."""
+
+
+class PastLimit(TooOdd):
+    def __init__(self, message: str, key: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
 class Unavailable(GuardError):
     """A service that the guard depends on gave no usable answer."""
 

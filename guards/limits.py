@@ -1,14 +1,36 @@
-"""Bounds on what one flow may cost. They are listed in docs/architecture.md."""
+"""Bounds on what a flow may cost. docs/config.md lists those that can be set."""
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from guards.errors import PastLimit
 
 MB = 1024 * 1024
 
-BODY_BYTES = 128 * MB
-EVENT_BYTES = 32 * MB
-HELD_BYTES = 64 * MB
-NESTING = 200
-PATTERN_SECONDS = 1.0  # for one rule on one text, and as much again for each MB of the text
-QUEUE_SECONDS = 60  # that a check may wait for its service's quota
-SILENCE_SECONDS = 600  # for which a client is kept waiting on a silent upstream
 SHELF_BYTES = 64 * MB  # of cached verdicts, and again of kept vaults
 SEEN_BYTES = 16 * MB  # of what was found in earlier texts, for each set of rules and each of words
 SHOWN_BYTES = MB  # of a stream, kept for mitmweb
+
+
+class Limits(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    body_mb: float = Field(default=128, gt=0)
+    nesting: int = Field(default=200, ge=10, le=500)  # Python's stack takes no more
+    event_mb: float = Field(default=32, gt=0)
+    held_mb: float = Field(default=64, gt=0)
+    pattern_seconds: float = Field(default=1, gt=0)
+    quota_seconds: float = Field(default=60, gt=0)
+    silence_seconds: float = Field(default=600, gt=0)
+
+
+current = Limits()
+"""They protect the process, so it has one set, whatever a flow's route."""
+
+
+def named(key: str) -> str:
+    unit = {"mb": " MB", "seconds": " s"}.get(key.rpartition("_")[2], "")
+    return f"the limit of {getattr(current, key):g}{unit} (limits.{key})"
+
+
+def past(key: str, subject: str) -> PastLimit:
+    return PastLimit(f"{subject} is past {named(key)}", key)

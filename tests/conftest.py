@@ -3,6 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from guards import limits
 from tests.support.harness import Harness
 from tests.support.services import Aliyun, Comprehend
 
@@ -20,6 +21,11 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = os.environ["ALIBABA_CLOUD_ECS_METADATA
 for name in list(os.environ):
     if name.lower().endswith("_proxy") or name.startswith("MITMGUARD_"):
         os.environ["OUTER_" + name] = os.environ.pop(name)
+
+
+@pytest.fixture(autouse=True)
+def default_limits():
+    limits.current = limits.Limits()
 
 
 @pytest.fixture(scope="session")

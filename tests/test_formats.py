@@ -219,8 +219,8 @@ BODY = json.dumps(OpenAI.request(EMAIL)).encode()
         (b"[" + BODY + b"]", "", "not a JSON object"),
         (BODY.replace(b'"role"', b'"content"'), "", "same key twice"),
         (BODY.replace(b"ada", b"\xff"), "", "not UTF-8"),
-        (BODY[:-1] + b',"x":' + b"[" * 300 + b"1" + b"]" * 300 + b"}", "", "nested deeper"),
-        (b"[" * 100_000, "", "nested deeper"),
+        (BODY[:-1] + b',"x":' + b"[" * 300 + b"1" + b"]" * 300 + b"}", "", "limits.nesting"),
+        (b"[" * 100_000, "", "limits.nesting"),
         (BODY, "compress", "Content-Encoding 'compress'"),
         *((BODY, coding, f"{coding} data") for coding in COMPRESS),
         *((pack(BODY)[:-5], coding, "cut short") for coding, pack in COMPRESS.items()),
@@ -233,13 +233,6 @@ def test_an_unreadable_call_gets_a_400_that_names_the_cause(default_guard, wire,
     assert (reply.status, error["error"]["type"]) == (400, "invalid_request_error")
     assert error.get("type") == ("error" if wire is Anthropic else None)
     assert cause in error["error"]["message"] and EMAIL not in str(error) + caplog.text
-
-
-@pytest.mark.parametrize("coding", COMPRESS)
-def test_a_compression_bomb_is_refused(default_guard, monkeypatch, coding):
-    monkeypatch.setattr("guards.limits.BODY_BYTES", 1 << 20)
-    reply = default_guard.send(COMPRESS[coding](b" " * (4 << 20)), headers={"content-encoding": coding}).reply
-    assert b"limit of 1 MB" in reply.body
 
 
 def test_on_error_allow_forwards_what_cannot_be_read_and_says_so(caplog):

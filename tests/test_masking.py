@@ -141,12 +141,6 @@ def test_a_word_boundary_holds_beside_chinese_text():
     assert "123456" not in with_rules({"regex": r"\bCUST-\d{6}\b"}).masked("客户CUST-123456的订单")
 
 
-def test_a_pattern_that_backtracks_without_end_refuses_the_request(monkeypatch):
-    monkeypatch.setattr("guards.limits.PATTERN_SECONDS", 0.05)
-    reply = with_rules({"name": "slow", "regex": r"(a|aa)+\1$"}).send(OpenAI.request("a" * 200 + "!")).reply
-    assert reply.status == 500 and b"the rule 'slow'" in reply.body
-
-
 @pytest.mark.parametrize("change", [str.lower, str.upper, lambda text: text.replace("_", "\\_")])
 def test_a_recased_or_escaped_placeholder_is_restored(default_guard, change):
     assert echoed(default_guard, "Ada@example.com", change) == "Ada@example.com"

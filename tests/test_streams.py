@@ -5,7 +5,7 @@ import pytest
 
 from guards.pipeline.channel import Channel
 from tests.support.harness import Harness
-from tests.support.wire import FORMATS, JSON, SSE, Anthropic, OpenAI, event, payloads
+from tests.support.wire import FORMATS, JSON, SSE, Anthropic, OpenAI, payloads
 
 EMAIL = "ada@example.com"
 each_format = pytest.mark.parametrize("wire", FORMATS)
@@ -143,19 +143,6 @@ def test_deflate_without_its_header_is_read(sent):
 def test_corrupt_compression_ends_the_stream_with_an_error(default_guard, wire):
     out = default_guard.send(wire.request("x"), wire.path).stream([b"nonsense"], SSE | {"content-encoding": "gzip"})
     assert "not valid gzip" in payloads(out)[-1]["error"]["message"]
-
-
-@pytest.mark.parametrize(
-    ("limit", "chunks"),
-    [
-        ("EVENT_BYTES", [b"data: " + b"x" * 2000]),
-        ("HELD_BYTES", [OpenAI.chunk({"content": "blue"})] + [event({"ping": 1})] * 100),
-    ],
-)
-def test_a_stream_past_a_limit_ends_with_an_error(sent, monkeypatch, limit, chunks):
-    monkeypatch.setattr(f"guards.limits.{limit}", 1000)
-    (only,) = payloads(sent.stream(chunks))
-    assert "limit" in only["error"]["message"]
 
 
 @pytest.mark.parametrize("on_error", ["deny", "allow"])

@@ -8,6 +8,7 @@ from bisect import bisect_right
 from itertools import accumulate
 from pathlib import Path
 
+from guards import limits
 from guards.cli.configs import policy_of
 from guards.cli.terminal import Failed, tell
 from guards.config.load import load
@@ -41,6 +42,7 @@ def _listed(path: Path, text: str, findings: list[Finding]) -> list[dict[str, ob
 
 def scan(options: Namespace) -> int:
     loaded, paths = load(options.config), options.files or [Path("-")]
+    limits.current = loaded.config.limits
     key = placeholder_key(loaded.config.key, options.confdir)
     policy, bodies = policy_of(loaded, key), [_read(path) for path in paths]
     passages = [Passage(body.text) for body in bodies]

@@ -15,6 +15,7 @@ from guards.config.secrets import variable
 from guards.config.section import HeaderValue, JsonPathText, Score, Section, Status, Url, one_or_many
 from guards.config.source import Bare, did_you_mean
 from guards.detect import names
+from guards.limits import Limits
 from guards.moderation import PROVIDERS
 from guards.moderation.aws import AwsCredentials
 from guards.moderation.base import ModeratorSettings
@@ -206,6 +207,7 @@ class Config(Settings):
     audit: Annotated[str, AfterValidator(_beside_config)] | None = None
     aws_signing: list[AwsSigning] = []
     vault_seconds: int = Field(default=86400, ge=0)
+    limits: Limits = Field(default_factory=Limits)
     key: SecretStr | None = None
     store: SecretStr | None = None
     consumer_header: HeaderValue | None = None

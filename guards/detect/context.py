@@ -1,6 +1,7 @@
 """What the words around a match say about it."""
 
 import re
+import time
 
 import regex
 
@@ -21,8 +22,13 @@ def after(match: regex.Match[str], length: int = AFTER) -> str:
     return match.string[match.end() : match.end() + length]
 
 
-def is_near(words: regex.Pattern[str], match: regex.Match[str]) -> bool:
-    return bool(words.search(before(match)) or words.search(after(match).partition("\n")[0]))
+def is_near(words: regex.Pattern[str], match: regex.Match[str], deadline: float | None = None) -> bool:
+    """Raises TimeoutError once the thread's clock is past the deadline."""
+    seconds = deadline and deadline - time.thread_time()
+    if seconds is not None and seconds <= 0:
+        raise TimeoutError
+    sides = before(match), after(match).partition("\n")[0]
+    return any(words.search(side, concurrent=False, timeout=seconds) for side in sides)
 
 
 def is_named_as_id(match: regex.Match[str]) -> bool:

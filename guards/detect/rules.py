@@ -1,5 +1,6 @@
 """Rules, and what they find."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +15,8 @@ from guards.detect.validators import Validator
 from guards.errors import GuardError
 
 RuleType = Literal["placeholder", "replace", "hash"]
+
+_SHORT = 10_000  # characters
 
 
 class Group(NamedTuple):
@@ -49,28 +52,31 @@ class Rule:
     def pattern(self) -> regex.Pattern[str]:
         return regex.compile(self.expression)
 
-    def matches(self, text: str, places: Sequence[tuple[int, int]] = (), reach: int = 0) -> list[regex.Match[str]]:
+    def matches(
+        self, text: str, places: Sequence[tuple[int, int]] = (), reach: int = 0, allowance: "Allowance | None" = None
+    ) -> list[regex.Match[str]]:
         """Those that begin in `places`, which are whole lines. The pattern may look `reach` characters further."""
-        matches = []
-        for start, end in places or [(0, len(text))]:
-            seconds = limits.PATTERN_SECONDS * (1 + (end - start) / limits.MB)
-            try:
-                matches += [
-                    match
-                    for match in self.pattern.finditer(text, start, end + reach, timeout=seconds)
-                    if match.start() < end
-                ]
-            except TimeoutError:
-                raise GuardError(
-                    f"the rule '{self.name}' ran for more than {seconds:.0f} s; rewrite it to backtrack less"
-                ) from None
-        return [match for match in matches if self._accepts(match)]
-
-    def _accepts(self, match: regex.Match[str]) -> bool:
-        value = match[self.group]
-        if self.context and not match.groupdict().get("sure") and not is_near(self._context, match):
-            return False
-        return bool(value) and (self.validator is None or self.validator(value, match))
+        allowance = Allowance(len(text)) if allowance is None else allowance
+        left, matches, finditer = allowance[self], [], self.pattern.finditer
+        deadline = time.thread_time() + left
+        try:
+            for start, end in places or [(0, len(text))]:
+                # Letting other threads run costs more than a short search. A long one must not hold them up.
+                seconds = min(left, limits.current.pattern_seconds * (1 + (end - start) / limits.MB))
+                for match in finditer(text, start, end + reach, concurrent=end - start > _SHORT, timeout=seconds):
+                    if match.start() < end:
+                        matches.append(match)
+                if (left := deadline - time.thread_time()) <= 0:
+                    raise TimeoutError
+            if self.context:
+                matches = [m for m in matches if m.groupdict().get("sure") or is_near(self._context, m, deadline)]
+                left = deadline - time.thread_time()
+        except TimeoutError:
+            limit = limits.named("pattern_seconds")
+            raise GuardError(f"the rule '{self.name}' ran past {limit}; rewrite it to backtrack less") from None
+        allowance[self] = max(left, 0)
+        group, validator = self.group, self.validator
+        return [m for m in matches if (value := m[group]) and (validator is None or validator(value, m))]
 
     @cached_property
     def _context(self) -> regex.Pattern[str]:
@@ -81,6 +87,16 @@ class Rule:
         match = self.pattern.match(value)
         assert match
         return Finding(start, start + len(value), self, rank, match)
+
+
+class Allowance(dict[Rule, float]):
+    """The seconds that each rule has left for one request's texts, so that many short ones cannot add up."""
+
+    def __init__(self, size: int) -> None:
+        self._seconds = limits.current.pattern_seconds * (1 + size / limits.MB)
+
+    def __missing__(self, rule: Rule) -> float:
+        return self._seconds
 
 
 class Finding(NamedTuple):

@@ -11,7 +11,7 @@ from guards.detect.context import BEFORE
 from guards.detect.decoded import WORTH_DECODING, Decoded
 from guards.detect.passages import Passage, utf8
 from guards.detect.prefilter import Places, prefilter_for
-from guards.detect.rules import Finding, Rule
+from guards.detect.rules import Allowance, Finding, Rule
 from guards.store.lru import Lru
 
 
@@ -38,14 +38,15 @@ class Scanner:
         known = self._seen.get_all([passage.digest for passage in passages])
         new = [at for at, places in enumerate(known) if places is None and passages[at].scanned]
         candidates = self._prefilter.places([passages[at].data for at in new]) if self.rules and new else {}
+        allowance = Allowance(sum([len(passage.data) for passage in passages]))
         findings = {
-            at: self._findings(passages[at].text, places)
+            at: self._findings(passages[at].text, places, allowance)
             for at, places in enumerate(known)
             if places and passages[at].scanned
         }
         for number, at in enumerate(new):
             passage, fruitful = passages[at], {}
-            if (places := candidates.get(number)) and (found := self._findings(passage.text, places)):
+            if (places := candidates.get(number)) and (found := self._findings(passage.text, places, allowance)):
                 findings[at] = found
                 ranks = {each.rank if each.match.string is passage.text else self._encoded_rank for each in found}
                 fruitful = {rank: places[rank] for rank in ranks}
@@ -53,27 +54,29 @@ class Scanner:
                 self._seen.put(passage.digest, fruitful, sum([250 + 130 * len(each) for each in fruitful.values()]))
         return findings
 
-    def _findings(self, text: str, places: Places) -> list[Finding]:
-        plain = self._run(text, places)
+    def _findings(self, text: str, places: Places, allowance: Allowance) -> list[Finding]:
+        plain = self._run(text, places, allowance)
         runs = places.get(self._encoded_rank)
-        return plain + self._encoded(text, runs, plain) if runs else plain
+        return plain + self._encoded(text, runs, plain, allowance) if runs else plain
 
-    def _run(self, text: str, places: Places) -> list[Finding]:
+    def _run(self, text: str, places: Places, allowance: Allowance) -> list[Finding]:
         findings = []
         for rank in sorted(places):
             if rank != self._encoded_rank:
                 rule = self.rules[rank]
-                for match in rule.matches(text, places[rank], self._prefilter.reaches[rank] or 0):
+                for match in rule.matches(text, places[rank], self._prefilter.reaches[rank] or 0, allowance):
                     if not self._allow or match[rule.group].casefold() not in self._allow:
                         findings.append(Finding(*match.span(rule.group), rule, rank, match))
         return findings
 
-    def _encoded(self, text: str, runs: list[tuple[int, int]], plain: list[Finding]) -> list[Finding]:
+    def _encoded(
+        self, text: str, runs: list[tuple[int, int]], plain: list[Finding], allowance: Allowance
+    ) -> list[Finding]:
         findings, spans = [], {finding[:2] for finding in plain}
         parts = [(start, Decoded(text[start:end])) for start, end in _with_lines_before(text, runs)]
         for at, places in self._prefilter.places([utf8(decoded.text) for _, decoded in parts]).items():
             start, decoded = parts[at]
-            for finding in self._run(decoded.text, places):
+            for finding in self._run(decoded.text, places, allowance):
                 span = start + decoded.source_offset(finding.start), start + decoded.source_offset(finding.end)
                 # With no escape in it or just before it, the plain scan has had its say.
                 if (

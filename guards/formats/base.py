@@ -13,6 +13,9 @@ from guards.formats.slots import Kind, Path, Slot, find_slots
 
 Json = dict[str, Any]
 
+JSON_LINES = ("ndjson", "jsonl", "json-lines", "jsonlines", "stream+json")
+"""How the media types of a JSON value a line end."""
+
 
 class Claim(IntEnum):
     """How strongly a request's head says that it is in a format."""
@@ -100,6 +103,8 @@ class StreamReader:
 
     when_blocked: ClassVar[Literal["wait", "carry", "close"]] = "wait"
     """What becomes of a channel's undecided end that holds up other channels. See `carrier`."""
+    has_error_event: ClassVar[bool] = True
+    """Whether clients are known to take what `fail` gives for an error."""
 
     def __init__(self, format: "Format") -> None:
         self.format = format
@@ -192,7 +197,8 @@ class Format(ABC):
 
     @property
     def model(self) -> str:
-        return str(self.request.get("model", ""))
+        model = self.request.get("model")
+        return model if isinstance(model, str) else ""
 
     @property
     def wants_stream(self) -> bool:
@@ -206,9 +212,7 @@ class Format(ABC):
         """That of an answer with this type, if it is a stream's."""
         if media_type == "text/event-stream":
             return ServerSentEvents()
-        return (
-            JsonLines() if media_type.endswith(("ndjson", "jsonl", "json-lines", "jsonlines", "stream+json")) else None
-        )
+        return JsonLines() if media_type.endswith(JSON_LINES) else None
 
     def mend(self, past: Past) -> bool:
         """Removes from the history what a cut answer left unfinished. Returns whether there was any."""

@@ -2,7 +2,7 @@
 
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import brotli
@@ -45,10 +45,20 @@ _CODINGS: dict[str, tuple[Callable[[int], Any], int]] = {
     "br": (lambda first: _Brotli(), 16),
     "zstd": (lambda first: zstd.ZstdDecompressor(), 512),
 }
+_MOST_STAGES = 5
+_IN_TRANSFER = "(transfer)"
+
+
+def codings_of(headers: Mapping[str, str]) -> str:
+    """mitmproxy undoes no Transfer-Encoding but `chunked`, and we cannot take another off the message."""
+    transfer = headers.get("transfer-encoding", "chunked").lower().replace("chunked", "").replace("identity", "")
+    return _IN_TRANSFER if transfer.strip(" \t,") else headers.get("content-encoding", "")
 
 
 class _Stage:
     def __init__(self, coding: str) -> None:
+        if coding == _IN_TRANSFER:
+            raise Unreadable("the body has a Transfer-Encoding other than chunked")
         if coding not in _CODINGS:
             raise Unreadable(f"the Content-Encoding {coding[:20]!r} is not gzip, deflate, br or zstd")
         self.coding = coding
@@ -73,14 +83,16 @@ class _Stage:
 
 
 def _check_size(data: bytes | bytearray) -> None:
-    if len(data) > limits.BODY_BYTES:
-        raise Unreadable(f"the body is larger than the limit of {limits.BODY_BYTES // limits.MB} MB")
+    if len(data) > limits.current.body_mb * limits.MB:
+        raise limits.past("body_mb", "the body")
 
 
 class Decompressor:
     def __init__(self, content_encoding: str) -> None:
         codings = [each.strip() for each in reversed(content_encoding.lower().split(","))] if content_encoding else []
         self._stages = [_Stage(coding) for coding in codings if coding not in ("", "identity", "none")]
+        if len(self._stages) > _MOST_STAGES:
+            raise Unreadable(f"the body has more than {_MOST_STAGES} Content-Encodings")
 
     def feed(self, data: bytes) -> bytes:
         for stage in self._stages:
@@ -90,7 +102,10 @@ class Decompressor:
     def whole(self, data: bytes) -> bytes:
         data = self.feed(data)
         _check_size(data)
+        self.finish()
+        return data
+
+    def finish(self) -> None:
         for stage in self._stages:
             if stage.member:
                 raise Unreadable(f"the body's {stage.coding} data is cut short")
-        return data

@@ -8,15 +8,12 @@ from typing import Any
 import jiter
 
 from guards import limits
-from guards.errors import Unreadable
+from guards.errors import TooOdd, Unreadable
 
+_JITER_NESTING = 200  # the deepest that it reads
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _STRING = r'"(?:[^"\\]++|\\.)*+"'
 _SCALAR = re.compile(rf"(?s)({_STRING})(\s*:)?|-?\d[\d.eE+-]*|[{{}}]")
-
-
-class TooOdd(Unreadable):
-    """JSON that a server may well accept, and read otherwise than we would."""
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -38,7 +35,8 @@ def dump(value: Any) -> str:
 
 def parse_plain(data: bytes, strict: bool) -> Any:
     """Fast, for the usual case. Raises ValueError, which may quote the text, also for some valid JSON."""
-    return jiter.from_json(data, cache_mode="keys", catch_duplicate_keys=strict)
+    value = jiter.from_json(data, cache_mode="keys", catch_duplicate_keys=strict)
+    return value if limits.current.nesting >= _JITER_NESTING else _within_nesting(value)
 
 
 def parse(text: str, strict: bool = False) -> Any:
@@ -48,18 +46,27 @@ def parse(text: str, strict: bool = False) -> Any:
     except ValueError:
         pass
     try:
-        return (_STRICT if strict else _LENIENT).decode(text.removeprefix("\ufeff"))
+        return _within_nesting((_STRICT if strict else _LENIENT).decode(text.removeprefix("\ufeff")))
     except json.JSONDecodeError as error:
         cause = error.msg.removesuffix(" at")
         raise Unreadable(f"the body is not valid JSON: {cause} at line {error.lineno}, column {error.colno}") from None
     except RecursionError:
-        raise too_deep() from None
+        raise _too_deep() from None
     except ValueError:
         raise TooOdd("the JSON body has a number with too many digits") from None
 
 
-def too_deep() -> Unreadable:
-    return TooOdd(f"the JSON body is nested deeper than the limit of {limits.NESTING}")
+def _within_nesting(value: Any) -> Any:
+    level = [value]
+    for _ in range(limits.current.nesting):
+        inner = (each.values() if isinstance(each, dict) else each for each in level if isinstance(each, dict | list))
+        if not (level := [each for members in inner for each in members if isinstance(each, dict | list)]):
+            return value
+    raise _too_deep()
+
+
+def _too_deep() -> Unreadable:
+    return limits.past("nesting", "the nesting of the JSON")
 
 
 def scalars(text: str) -> Iterator[tuple[int, int, str, str]]:

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from guards import limits
-from guards.errors import Unreadable
+from guards.errors import PastLimit, Unreadable
 from guards.formats import document, rewriting
 from guards.formats.slots import Kind, Slot
+
+_LONGEST_FILLER = 10_000  # an unfinished line that is longer is not read again from its start at each packet
 
 
 @dataclass
@@ -22,10 +24,14 @@ class Event:
 
     @classmethod
     def parse(cls, raw: bytes, payload: str, name: str = "") -> "Event":
+        """Raises PastLimit."""
+        check_event_size(raw)
         if not payload.lstrip().startswith(("{", "[")):
             return cls(raw, payload, name)
         try:
             return cls(raw, payload, name, document.parse(payload))
+        except PastLimit:
+            raise
         except Unreadable:
             return cls(raw, payload, name)
 
@@ -38,9 +44,9 @@ class Event:
         return self.payload if self.data is None else rewriting.rewrite(self.payload, self.data)
 
 
-def check_event_size(unfinished: bytearray) -> None:
-    if len(unfinished) > limits.EVENT_BYTES:
-        raise Unreadable(f"an event is larger than the limit of {limits.EVENT_BYTES // limits.MB} MB")
+def check_event_size(event: bytes | bytearray) -> None:
+    if len(event) > limits.current.event_mb * limits.MB:
+        raise limits.past("event_mb", "an event")
 
 
 def _decode(data: bytes) -> str:
@@ -57,6 +63,8 @@ class Framing(ABC):
     content_type: str
     keep_alive = b""
     """Bytes that a client ignores between events."""
+    is_bytewise = True
+    """Whether it makes no difference how the bytes are cut."""
 
     @abstractmethod
     def feed(self, data: bytes) -> list[Event]: ...
@@ -97,7 +105,7 @@ class _Delimited(Framing):
         self._buffer += data
         events, at = [], 0
         while at < len(self._buffer):
-            if found := self.filler.match(self._buffer, at):
+            if (at or self._searched < _LONGEST_FILLER) and (found := self.filler.match(self._buffer, at)):
                 events.append(Event(bytes(found[0])))
             elif found := self.terminator.search(self._buffer, max(at, self._searched)):
                 events.append(self._read(bytes(self._buffer[at : found.end()])))

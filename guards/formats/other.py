@@ -76,6 +76,8 @@ class PathReader(StreamReader):
 
 
 class _Reader(PathReader):
+    has_error_event = False
+
     def deny(self, refusal: Refusal) -> list[Outgoing]:
         return [Outgoing(self.format.refusal(refusal).body.decode())]
 

@@ -4,7 +4,8 @@ import json
 import re
 from typing import Any
 
-from guards.formats.document import TooOdd, dump, parse
+from guards.errors import TooOdd
+from guards.formats.document import dump, parse
 from guards.formats.edits import splice
 
 _BETWEEN = re.compile(r"[\s,:\ufeff]*")

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
 
-from guards import limits
 from guards.formats import document
 
 Path = tuple[str | int, ...]
@@ -83,8 +82,6 @@ def find_slots(root: Any, classify: Classifier) -> list[Slot]:
 
 
 def _visit(node: Any, path: Path, inherited: Kind, classify: Classifier, slots: list[Slot]) -> None:
-    if len(path) >= limits.NESTING:
-        raise document.too_deep()
     is_object = type(node) is dict
     ask = is_object and inherited is not _SEALED
     members: Any = node.items() if is_object else enumerate(node)

@@ -96,8 +96,9 @@ class Service:
 
         async def ask(call: list[bytes]) -> None:
             try:
-                if len(calls) > self._qps * limits.QUEUE_SECONDS:
-                    raise Unavailable(f"the text needs {len(calls)} calls; send less, or raise `qps`")
+                if len(calls) > self._qps * limits.current.quota_seconds:
+                    limit = limits.named("quota_seconds")
+                    raise Unavailable(f"the text needs {len(calls)} calls, too many for {limit}; raise `qps`")
                 verdicts = await self._call([checks[key] for key in call])
             except Unavailable as error:
                 known.update(dict.fromkeys(call, Unavailable(f"the {self.name} check failed: {error}")))
@@ -121,10 +122,10 @@ class Service:
     async def _call(self, checks: list[Check]) -> list[Verdict]:
         """The time limit starts with the first try, so that a long text may wait for the quota."""
         try:
-            async with asyncio.timeout(limits.QUEUE_SECONDS):
+            async with asyncio.timeout(limits.current.quota_seconds):
                 await self._take_turn(checks[0])
         except TimeoutError:
-            raise Unavailable(f"its quota was busy for {limits.QUEUE_SECONDS} s; raise `qps`") from None
+            raise Unavailable(f"its quota was busy for {limits.named('quota_seconds')}; raise `qps`") from None
 
         cause, pause = None, _FIRST_PAUSE
         with suppress(TimeoutError):

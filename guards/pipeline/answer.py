@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from typing import Any
 
-from guards.errors import Unreadable
+from guards.errors import PastLimit, Unreadable
 from guards.formats.attachments import Attachment
 from guards.formats.body import Body
 from guards.formats.json_body import JsonBody
@@ -13,13 +13,15 @@ from guards.moderation.service import Service
 from guards.pipeline import keeping
 from guards.pipeline.channel import Channel, Track
 from guards.pipeline.guarding import Denied, Guarding
+from guards.pipeline.heavy import LARGE, aside
 from guards.pipeline.moderating import answer_slots_for, judge_answer, judge_attachments
 from guards.pipeline.writing import move_spans, write_text
 
 
 async def guard_answer(guarding: Guarding, data: bytes, content_type: str, is_error: bool) -> bytes:
     """Raises Denied. An error's text is the provider's, not the model's, so it is not moderated."""
-    root, slots, encode = _read(guarding, data, content_type)
+    is_large = len(data) > LARGE
+    root, slots, encode = await aside(is_large, _read, guarding, data, content_type)
     texts = [slot for slot in slots if slot.kind is not Kind.MEDIA]
     channels = {id(slot): guarding.channel(slot.kind) for slot in texts}
     work = []
@@ -27,20 +29,25 @@ async def guard_answer(guarding: Guarding, data: bytes, content_type: str, is_er
         chosen = answer_slots_for(guarding, service, root, slots)
         tracks = [Track(channels[id(slot)]) for slot in chosen if slot.kind is not Kind.MEDIA]
         work.append((service, tracks, [Attachment(root, slot) for slot in chosen if slot.kind is Kind.MEDIA]))
-    for slot in texts:
-        channels[id(slot)].feed(slot.get(), final=True)
-        if source := channels[id(slot)].denied:
-            raise guarding.word_denial(source)
+    await aside(is_large, _feed, guarding, texts, channels)
     if work:
         await _all([_moderate(guarding, *each) for each in work])
     await keeping.keep(guarding, guarding.format.handles(root))
+    return await aside(is_large, lambda: encode() if _restore(guarding, root, texts, channels) else data)
 
-    return encode() if _restore(guarding, root, texts, channels) else data
+
+def _feed(guarding: Guarding, slots: list[Slot], channels: dict[int, Channel]) -> None:
+    for slot in slots:
+        channels[id(slot)].feed(slot.get(), final=True)
+        if source := channels[id(slot)].denied:
+            raise guarding.word_denial(source)
 
 
 def _read(guarding: Guarding, data: bytes, content_type: str) -> tuple[Any, list[Slot], Callable[[], bytes]]:
     try:
         parsed = JsonBody(data, content_type, strict=False)
+    except PastLimit:
+        raise
     except Unreadable:
         parsed = None
     if parsed and isinstance(parsed.root, dict | list):
@@ -54,7 +61,7 @@ def _read(guarding: Guarding, data: bytes, content_type: str) -> tuple[Any, list
 
 
 async def _moderate(guarding: Guarding, service: Service, tracks: list[Track], media: list[Attachment]) -> None:
-    judged = await judge_answer(guarding, service, [track.unchecked for track in tracks])
+    judged = await judge_answer(guarding, service, [track.text for track in tracks])
     await judge_attachments(guarding, service, media)
     for track, edits in zip(tracks, judged.edits, strict=True):
         track.channel.edit(edits)

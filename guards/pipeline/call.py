@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from guards.errors import Unreadable
-from guards.formats import FORMATS, document
-from guards.formats.base import Claim, Format
+from guards.errors import TooOdd, Unreadable
+from guards.formats import FORMATS
+from guards.formats.base import JSON_LINES, Claim, Format
 from guards.formats.body import Body
-from guards.formats.compression import Decompressor
+from guards.formats.compression import Decompressor, codings_of
 from guards.formats.head import Head
 from guards.formats.json_body import JsonBody
 from guards.formats.multipart import Multipart
@@ -20,7 +20,7 @@ from guards.pipeline.policy import Policy
 
 _FORM = re.compile(r"[^\s=&]+=[^\s&]*(?:&[^\s&]*)*")
 _BINARY_TYPES = ("multipart/", "image/", "audio/", "video/", "application/octet-stream")
-_CALL_KEYS = re.compile(rb'"(?:messages|model|jsonrpc|prompt|input)"')
+_CALL_KEYS = re.compile(rb'(?i)"(?:messages|model|jsonrpc|prompt|input)"')
 
 Claims = list[tuple[type[Format], Claim]]
 
@@ -53,9 +53,16 @@ def needs_body(head: Head, policy: Policy, claims: Claims) -> bool:
     return policy.settings.scope.formats and policy.route is not None and "json" in head.media_type
 
 
+def must_be_read(head: Head, policy: Policy, claims: Claims) -> bool:
+    """Of a request whose body is needed: whether it is refused if none of that body can be looked at."""
+    is_likely = bool(claims) and claims[0][1] >= Claim.LIKELY
+    is_data = not head.media_type.startswith(_BINARY_TYPES)
+    return bool(is_likely or is_data or policy.settings.scope.raw or policy.paths)
+
+
 def read_call(head: Head, data: bytes, policy: Policy, claims: Claims) -> Call | None:
     """None for a request that turns out to be outside the scope. Raises Unreadable."""
-    scope, claim = policy.settings.scope, claims[0][1] if claims else Claim.NONE
+    claim = claims[0][1] if claims else Claim.NONE
     if not data and head.method != "POST":
         claim = Claim.NONE
         if head.method == "GET" and (reading := next((f for f, _ in claims if f.has_get(head)), None)):
@@ -63,9 +70,9 @@ def read_call(head: Head, data: bytes, policy: Policy, claims: Claims) -> Call |
     elif not data and claims and claims[0][0].has_get(head):  # such as a cancellation
         return Call(claims[0][0](head, {}), {}, [], lambda: b"")
     try:
-        data = Decompressor(head.headers.get("content-encoding", "")).whole(data)
+        data = Decompressor(codings_of(head.headers)).whole(data)
     except Unreadable:
-        if claim >= Claim.LIKELY or scope.raw or policy.paths or (claim and "json" in head.media_type):
+        if must_be_read(head, policy, claims):
             raise
         return None
     if call := _read_body(head, data, policy, claims, claim):
@@ -78,8 +85,9 @@ def _read_body(head: Head, data: bytes, policy: Policy, claims: Claims, claim: C
     try:
         body = _parse(data, content_type, claim >= Claim.LIKELY)
     except Unreadable as error:
-        # Where a model call is possible, JSON that only we reject may well be one.
-        if claim >= Claim.LIKELY or (isinstance(error, document.TooOdd) and _CALL_KEYS.search(data)):
+        # Servers take JSON that we reject, such as that with stray bytes in it or after it.
+        is_other = scope.raw or head.media_type.endswith(JSON_LINES)
+        if claim >= Claim.LIKELY or ((isinstance(error, TooOdd) or not is_other) and _looks_like_call(data)):
             raise
         if scope.raw:
             return _raw_call(head, data)
@@ -98,6 +106,11 @@ def _read_body(head: Head, data: bytes, policy: Policy, claims: Claims, claim: C
     return _other_call(head, data, body.root, body.encode, policy)
 
 
+def _looks_like_call(data: bytes) -> bool:
+    data = data.replace(b"\0", b"")  # as UTF-16 has
+    return data.lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith((b"{", b"[")) and bool(_CALL_KEYS.search(data))
+
+
 def _parse(data: bytes, content_type: str, may_be_multipart: bool) -> Multipart | JsonBody:
     if may_be_multipart and content_type.lower().startswith("multipart/") and not data.startswith(b"{"):
         return Multipart(data, content_type)
@@ -112,12 +125,15 @@ def _known_format(head: Head, root: Any, claims: Claims, policy: Policy) -> Form
         if claims and claims[0][1] >= Claim.LIKELY:
             raise Unreadable("the body is not a JSON object")
         return None
-    for format, claim in claims:
-        if claim is Claim.CERTAIN or format.fits(root):
+    if claims and claims[0][1] is Claim.CERTAIN:
+        return claims[0][0](head, root)
+    shape = {key.lower(): value for key, value in root.items()} | root  # servers written in Go ignore a key's case
+    for format, _ in claims:
+        if format.fits(root) or format.fits(shape):
             return format(head, root)
     scope = policy.settings.scope
     if scope.formats and (policy.route or scope.raw or policy.paths):
-        return next((each(head, root) for each in FORMATS if each.known_by_body and each.fits(root)), None)
+        return next((each(head, root) for each in FORMATS if each.known_by_body and each.fits(shape)), None)
     return None
 
 

@@ -8,6 +8,7 @@ import json
 import re
 import time
 from bisect import bisect_right, insort
+from collections import deque
 from collections.abc import Iterable
 
 from guards import limits
@@ -71,11 +72,33 @@ class Track:
     def __init__(self, channel: "Channel") -> None:
         self.channel = channel
         self.context = ""  # the end of the checked text
-        self.unchecked = ""
+        self.pending: deque[str] = deque()
+        self.unchecked = 0  # the length of those
         self.checked = 0
         self.passed = 0
         self.last_fed = 0.0
         channel.tracks.append(self)
+
+    @property
+    def text(self) -> str:
+        """What is to be checked next."""
+        return self.context + "".join(self.pending)
+
+    def check_off(self, length: int, overlap: int) -> None:
+        self.context = (self.context + _first("", self.pending, length))[-overlap:]
+        self.unchecked -= length
+        self.checked += length
+
+
+def _first(piece: str, following: deque[str], length: int) -> str:
+    """Takes `length` characters off the front, and leaves the rest in `following`."""
+    pieces = [piece]
+    while (length := length - len(pieces[-1])) > 0 and following:
+        pieces.append(following.popleft())
+    if length < 0:
+        following.appendleft(pieces[-1][length:])
+        pieces[-1] = pieces[-1][:length]
+    return "".join(pieces)
 
 
 class Channel:
@@ -91,7 +114,7 @@ class Channel:
         self._applied: list[Edit] = []
         self._fed: list[str] = []
         self._given: list[str] = []
-        self._untaken = ""
+        self._untaken: deque[str] = deque()
         self._taken = 0
         self._decoded = 0
         self._decided = 0
@@ -117,16 +140,18 @@ class Channel:
         return "".join(self._given)
 
     def feed(self, text: str, final: bool = False) -> None:
-        self._untaken += text
+        self._untaken.append(text)
         self.length += len(text)
         self.closed = final
         self._fed.append(text)
-        if self.length > limits.EVENT_BYTES:  # no event can repeat it now, so an endless stream need not grow
+        if not final and self.length > limits.current.event_mb * limits.MB:
+            # No event can repeat it now, so an endless stream need not grow.
             self._fed, self._given, self._applied = [], [], []
         decoded = self._decoder.feed(text, final)
         decided = self._decoded = self._decoded + len(decoded)
         for track in self.tracks if decoded else ():
-            track.unchecked += decoded
+            track.pending.append(decoded)
+            track.unchecked += len(decoded)
             track.last_fed = time.monotonic()
         if self._watch:
             self._watch.feed(decoded, final)
@@ -154,7 +179,9 @@ class Channel:
             end, count = max(end, edit.end), count + 1
         if end <= start:
             return ""
-        text, self._untaken = self._untaken[: end - start], self._untaken[end - start :]
+        text = self._untaken.popleft()
+        if len(text) != end - start:
+            text = _first(text, self._untaken, end - start)
         self._taken = end
         if count:
             self._applied += self._edits[:count]

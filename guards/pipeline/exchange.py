@@ -8,17 +8,18 @@ from collections.abc import Mapping
 from contextlib import suppress
 from enum import Enum, auto
 
+from guards import limits
 from guards.errors import Forbidden, Unreadable
 from guards.formats.base import Reply
 from guards.formats.body import media_type
-from guards.formats.compression import Decompressor
+from guards.formats.compression import Decompressor, codings_of
 from guards.formats.framing import Framing, PlainText, ServerSentEvents
 from guards.formats.head import Head
 from guards.formats.other import OtherApi
 from guards.formats.responses import Responses
 from guards.pipeline import forwarding, keeping, unknown
 from guards.pipeline.answer import guard_answer
-from guards.pipeline.call import Call, claims_on, needs_body, read_call
+from guards.pipeline.call import Call, claims_on, must_be_read, needs_body, read_call
 from guards.pipeline.guarding import Denied, Guarding
 from guards.pipeline.heavy import LARGE, aside
 from guards.pipeline.policy import Policy
@@ -80,6 +81,19 @@ class Exchange:
             return self.guarding.format.refusal(self.guarding.deny(denial, "request"))
         except Exception as error:
             return self._failure(error, "request")
+        return self._pass_unknown()
+
+    def oversized(self, phase: Phase) -> Reply | None:
+        """For a body that has outgrown the limit while it arrives. None lets it go on unguarded."""
+        if phase == "request" and not must_be_read(self._head, self._policy, self._claims):
+            reply = self._pass_unknown()
+        else:
+            reply = self._failure(limits.past("body_mb", "the body"), phase)
+        reply = None if self._policy.watches else reply
+        self.report.sent |= reply is None
+        return reply
+
+    def _pass_unknown(self) -> Reply | None:
         try:
             unknown.note(self._head, self._policy)
         except Forbidden as error:  # the policy asks for this, so `on_error` has no say
@@ -103,7 +117,7 @@ class Exchange:
         if framing is None:
             return Handling.WHOLE
         try:
-            stream = GuardedStream(self.guarding, framing, headers.get("content-encoding", ""), status >= 400)
+            stream = GuardedStream(self.guarding, framing, codings_of(headers), status >= 400)
         except Unreadable:
             return Handling.WHOLE  # `answer` will refuse it, while the status line can still say so
         return WatchedStream(stream) if policy.watches else stream
@@ -115,7 +129,7 @@ class Exchange:
     async def _answer(self, status: int, headers: Mapping[str, str], data: bytes) -> bytes | Reply | None:
         content_type = headers.get("content-type", "")
         try:
-            data = Decompressor(headers.get("content-encoding", "")).whole(data)
+            data = await aside(len(data) > LARGE, Decompressor(codings_of(headers)).whole, data)
             framing = self.guarding.format.framing_of(media_type(content_type))
             if framing or _EVENTS.match(data):
                 stream = GuardedStream(self.guarding, framing or ServerSentEvents(), is_error=status >= 400)

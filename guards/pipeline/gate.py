@@ -54,6 +54,8 @@ class Gate:
 
     def advance(self, ended: bool) -> None:
         """Takes in a finished check and starts the next one that is due. Raises Denied."""
+        if self.holds_all and not (ended or self._task):
+            return
         now = time.monotonic()
         if self._task and self._task.done():
             task, self._task = self._task, None
@@ -64,7 +66,7 @@ class Gate:
         self._tracks = [t for t in self._tracks if t.unchecked or not t.channel.closed]
 
         checking = sum(size for _, size in self._batch)
-        waiting = sum(len(track.unchecked) for track in self._tracks) - checking
+        waiting = sum(track.unchecked for track in self._tracks) - checking
         if waiting and self._since is None:
             self._since = now
         if self._task is None:
@@ -78,8 +80,8 @@ class Gate:
             self._task.exception()  # it has been seen, so asyncio need not log it
 
     def _start(self, done: bool, hold_back: int) -> None:
-        self._batch = [(track, len(track.unchecked)) for track in self._tracks if track.unchecked]
-        texts = [track.context + track.unchecked for track, _ in self._batch]
+        self._batch = [(track, track.unchecked) for track in self._tracks if track.unchecked]
+        texts = [track.text for track, _ in self._batch]
         if not texts:
             if not (self._last_text and self.service.moderator.follows_sessions) or self._told_done:
                 return
@@ -94,8 +96,6 @@ class Gate:
         for (track, size), edits in zip(self._batch, judged.edits, strict=False):
             at = track.checked - len(track.context)
             track.channel.edit(edit._replace(start=edit.start + at, end=edit.end + at) for edit in edits)
-            track.context = (track.context + track.unchecked[:size])[-OVERLAP:]
-            track.unchecked = track.unchecked[size:]
-            track.checked += size
+            track.check_off(size, OVERLAP)
             track.passed = max(track.passed, track.checked - self._hold_back)
         self._batch = []

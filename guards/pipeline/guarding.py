@@ -5,7 +5,7 @@ import secrets
 import traceback
 from typing import NamedTuple
 
-from guards.errors import Forbidden, GuardError, Unavailable, Unreadable
+from guards.errors import Forbidden, GuardError, PastLimit, Unavailable, Unreadable
 from guards.formats.base import Format, Refusal
 from guards.formats.head import Head
 from guards.formats.slots import Kind
@@ -70,6 +70,8 @@ class Guarding:
         cause = str(error) if isinstance(error, GuardError) else f"internal fault ({type(error).__name__})"
         statuses = {Unreadable: 400, Forbidden: 403} if phase == "request" else {Unreadable: 502}
         status = next((s for kind, s in (statuses | {Unavailable: 503}).items() if isinstance(error, kind)), 500)
+        if status == 400 and isinstance(error, PastLimit) and error.key == "body_mb":
+            status = 413
         return Failure(status, f"mitmguard could not guard the {NOUNS[phase]}: {cause}")
 
     def tolerates(self, error: Exception, phase: Phase) -> bool:

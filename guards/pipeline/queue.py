@@ -13,10 +13,10 @@ import time
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, NamedTuple
 
 from guards import limits
-from guards.errors import Unreadable
 from guards.formats.base import Piece, Reading, Span, StreamReader
 from guards.formats.framing import Event, Framing
 from guards.formats.slots import Kind, Path
@@ -69,7 +69,8 @@ class EventQueue:
     def __init__(self, guarding: Guarding, reader: StreamReader, framing: Framing, gates: list[Gate]) -> None:
         self._guarding, self._reader, self._framing, self._gates = guarding, reader, framing, gates
         self._channels: dict[Path, Channel] = {}
-        self._closed: Lru[Channel] = Lru(limits.EVENT_BYTES)  # by name and by text: later events refer to them
+        self._closed: Lru[Channel] = Lru(int(limits.current.event_mb * limits.MB))
+        """By name and by text: later events refer to them."""
         self._owed: dict[Path, Held] = {}
         self._bytes = 0
         self.held: deque[Held] = deque()
@@ -107,8 +108,8 @@ class EventQueue:
     def _add(self, held: Held) -> Held:
         self.held.append(held)
         self._bytes += len(held.event.raw)
-        if self._bytes > limits.HELD_BYTES:
-            raise Unreadable(f"more than the limit of {limits.HELD_BYTES // limits.MB} MB is undecided")
+        if self._bytes > limits.current.held_mb * limits.MB:
+            raise limits.past("held_mb", "the undecided part of the stream")
         return held
 
     def close(self, prefix: Path, spared: Sequence[Path | None] = ()) -> None:
@@ -137,11 +138,9 @@ class EventQueue:
         """The place of the last event whose own text is decided, among those that could be sent early."""
         if self._reader.when_blocked == "wait":
             return -1
-        for at in range(len(self.held) - 1, -1, -1)[:looking_back]:
-            held = self.held[at]
+        for at, held in zip(range(len(self.held) - 1, -1, -1)[:looking_back], reversed(self.held), strict=False):
             if held.decided and any(part.piece.channel for part in held.parts):
-                ahead = [self.held[before] for before in range(at)]
-                return at if all(map(self._can_go_early, ahead)) else -1
+                return at if all(map(self._can_go_early, islice(self.held, at))) else -1
         return -1
 
     def _can_go_early(self, held: Held) -> bool:

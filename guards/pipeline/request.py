@@ -38,6 +38,8 @@ class _Request:
         self._masked: dict[int, str] = {}
         self._overruled: dict[int, list[Edit]] = {}
         self._withheld: set[int] = set()
+        self._detached: set[int] = set()  # the ids of withheld attachments
+        self._refused: dict[str, int] = {}
 
     async def guard(self) -> bool:
         policy, settings, is_large = self._policy, self._policy.settings, self._call.is_large
@@ -61,8 +63,10 @@ class _Request:
     def _require_refused(self, index: int, slot: Slot, denial: Denied) -> None:
         """Raises the denial, unless the text at `index` has been refused in an earlier turn."""
         history, consumer = self._policy.history, self._guarding.consumer
-        messages = [self._policy.settings.deny.message, denial.refusal.message]
-        if slot.turn < 0 or index >= history.refused(self._texts, consumer, messages):
+        if (message := denial.refusal.message) not in self._refused:
+            messages = [self._policy.settings.deny.message, message]
+            self._refused[message] = history.refused(self._texts, consumer, messages)
+        if slot.turn < 0 or index >= self._refused[message]:
             history.remember(denial.refusal, self._texts, consumer)
             raise denial
 
@@ -81,7 +85,7 @@ class _Request:
         self._require_refused(before, attachment.slot, denial)
         if not self._call.format.withhold(attachment.slot, NOTICE):
             raise denial
-        self._binary = [pair for pair in self._binary if pair[1] is not attachment]
+        self._detached.add(id(attachment))
         self._call.changed = True
 
     async def _mask(self, for_upstream: bool) -> None:
@@ -154,7 +158,8 @@ class _Request:
         attachments = [
             (before, attachment, media)
             for before, attachment in self._binary
-            if is_chosen(attachment.slot)
+            if id(attachment) not in self._detached
+            and is_chosen(attachment.slot)
             and (media := media_of(attachment))
             and service.moderator.accepts("request", media)
         ]

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from guards.errors import Unreadable
 from guards.formats import document
 from guards.formats.base import Outgoing
-from guards.formats.framing import Event, Framing
+from guards.formats.framing import Event, Framing, check_event_size
 from guards.formats.responses import Responses
 from guards.formats.rewriting import rewrite
 from guards.pipeline import keeping
@@ -25,7 +25,10 @@ _END = b"\xff"  # in no UTF-8 text
 class _Messages(Framing):
     """Each feed is one message. What comes out is messages, each followed by `_END`."""
 
+    is_bytewise = False
+
     def feed(self, data: bytes) -> list[Event]:
+        check_event_size(data)
         return [Event.parse(data + _END, data.decode())]
 
     def finish(self) -> list[Event]:
@@ -79,7 +82,10 @@ class GuardedSocket:
         self._report(guarding)
 
     def from_server(self, data: bytes) -> None:
-        event = Event.parse(data, data.decode()).data
+        try:
+            event = Event.parse(data, data.decode()).data
+        except Unreadable:  # the stream will say so
+            event = None
         name, begins = self._format.session_change(event) or ("", None)
         if begins is None and self._format.is_late_error(event):
             self._running.clear()
@@ -128,6 +134,7 @@ class GuardedSocket:
         self.finished = True
 
     async def _guard_request(self, guarding: Guarding, data: bytes) -> bytes:
+        check_event_size(data)
         text = data.decode()
         root = document.parse(text, strict=True)
         if not isinstance(root, dict):

@@ -21,8 +21,12 @@ from guards.pipeline.guarding import Denied, Guarding
 from guards.pipeline.moderating import highest, judge_attachments
 from guards.pipeline.queue import EventQueue, Held
 
+_SLICE = 1 << 16  # bytes that are cut into events at a time
+
 
 class GuardedStream:
+    """A `Relay`."""
+
     def __init__(
         self, guarding: Guarding, framing: Framing, content_encoding: str = "", is_error: bool = False
     ) -> None:
@@ -44,21 +48,24 @@ class GuardedStream:
         self._answered = False  # the format has said that the answer is over
         self._ended = False
         self._unguarded = False
-        self.finished = False
-        """Nothing more will come out. Before the upstream's end, this means: cancel the upstream."""
+        self.finished = self.broken = False
 
     def feed(self, data: bytes) -> bytes:
         self._last_in = time.monotonic()
-        return self._step(lambda: self._arrived.extend(self._framing.feed(self._decompressor.feed(data))))
+        return self._step(lambda: self._take_in(self._decompressor.feed(data)))
 
     def end(self, complete: bool = True) -> bytes:
         """The upstream has ended. If it broke off, the event that it was in is dropped."""
         self._ended = True
-        return self._step(lambda: self._arrived.extend(self._framing.finish() if complete else []))
+        return self._step(self._take_in_rest if complete else lambda: None)
+
+    def fail(self, error: Exception) -> bytes:
+        if not self.finished:
+            self._fail(error)
+        return self._step(lambda: None)
 
     @property
     def waiting(self) -> bool:
-        """Whether there may be output with no more input: await `wait`, then call `resume`."""
         if self.finished or not (self._gates or self._tasks or self._queue.deadline):
             return False
         return bool(self._tasks) or self._is_checking() or self._deadline() is not None
@@ -93,6 +100,20 @@ class GuardedStream:
         for task in self._tasks:
             task.cancel()
 
+    def _take_in(self, data: bytes) -> None:
+        """A packet that has been decompressed may hold millions of events."""
+        at = 0
+        while len(data) - at > _SLICE and self._framing.is_bytewise and not self.finished:
+            self._arrived += self._framing.feed(data[at : at + _SLICE])
+            at += _SLICE
+            self._guarded(lambda: None)
+        self._arrived += () if self.finished else self._framing.feed(data[at:])
+
+    def _take_in_rest(self) -> None:
+        if not self._answered:  # some servers never finish the compression of a stream that is whole
+            self._decompressor.finish()
+        self._arrived += self._framing.finish()
+
     def _is_checking(self) -> bool:
         return any(gate.busy for gate in self._gates)
 
@@ -105,21 +126,25 @@ class GuardedStream:
         now = time.monotonic()
         if any(now >= self._last_out + gate.service.settings.batch_seconds for gate in self._holding):
             # What keeps the client waiting also keeps mitmproxy from timing the connection out.
-            if now - self._last_in > limits.SILENCE_SECONDS:
-                raise Unavailable(f"the upstream was silent for the limit of {limits.SILENCE_SECONDS} s")
+            if now - self._last_in > limits.current.silence_seconds:
+                raise Unavailable(f"the upstream was silent for {limits.named('silence_seconds')}")
             self._out.append(self._framing.keep_alive)
             self._last_out = now
 
+    def _guarded(self, work: Callable[[], None]) -> None:
+        try:
+            work()
+            if not self.finished:
+                self._advance()
+        except Denied as denial:
+            events = self._reader.deny(self._guarding.deny(denial, "response"))
+            self._finish_with(events, self._risk_level(denial.level))
+        except Exception as error:
+            self._fault(error)
+
     def _step(self, work: Callable[[], None]) -> bytes:
         if not self.finished:
-            try:
-                work()
-                self._advance()
-            except Denied as denial:
-                events = self._reader.deny(self._guarding.deny(denial, "response"))
-                self._finish_with(events, self._risk_level(denial.level))
-            except Exception as error:
-                self._fault(error)
+            self._guarded(work)
         if self._gates or self._queue.deadline:
             deadline = self._deadline()
             if deadline is not None and (self._armed is None or deadline < self._armed):
@@ -195,7 +220,7 @@ class GuardedStream:
     def _fault(self, error: Exception) -> None:
         # Bytes that cannot be decoded or framed cannot be passed on either.
         if not (self._arrived or self._queue.held) or not self._guarding.tolerates(error, "response"):
-            self._finish_with(self._reader.fail(*self._guarding.fail(error, "response")), {})
+            self._fail(error)
             return
         self._out += [held.event.raw for held in self._queue.held if not held.carries]
         for gate in self._gates:
@@ -203,6 +228,10 @@ class GuardedStream:
         self._unguarded, self._gates, self._holding = True, [], []
         self._queue = EventQueue(self._guarding, self._reader, self._framing, [])
         self._advance()
+
+    def _fail(self, error: Exception) -> None:
+        self.broken = not self._reader.has_error_event
+        self._finish_with(self._reader.fail(*self._guarding.fail(error, "response")), {})
 
     def _finish_with(self, events: list[Outgoing], additions: dict[str, Any]) -> None:
         events = [e._replace(data=e.data | additions) if isinstance(e.data, dict) else e for e in events]

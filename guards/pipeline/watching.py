@@ -4,6 +4,8 @@ from guards.pipeline.stream import GuardedStream
 
 
 class WatchedStream:
+    broken = False
+
     def __init__(self, guard: GuardedStream) -> None:
         self._guard = guard
         self._ended = False
@@ -27,6 +29,10 @@ class WatchedStream:
 
     async def wait(self) -> None:
         await self._guard.wait()
+
+    def fail(self, error: Exception) -> bytes:
+        self._guard.fail(error)
+        return b""
 
     def close(self) -> None:
         self._guard.close()

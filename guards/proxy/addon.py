@@ -14,9 +14,10 @@ from guards import shipped
 from guards.config.files import ConfigError
 from guards.pipeline.exchange import Exchange, Handling
 from guards.pipeline.guarding import log_fault
+from guards.pipeline.relay import Waiter
 from guards.pipeline.socket import GuardedSocket
 from guards.pipeline.stream import GuardedStream
-from guards.proxy import flows, showing, socket, stream
+from guards.proxy import buffering, flows, showing, socket, stream
 from guards.proxy.draining import Draining
 from guards.proxy.loading import Loading
 from guards.proxy.reporting import Reporting
@@ -96,7 +97,7 @@ class Guard:
             exchange = Exchange(policies.choose(head), head)
             flow.request.stream = not exchange.needs_body()
             if not flow.request.stream:
-                stream.guarded[flow], self._exchanges[flow] = None, exchange
+                buffering.guarded[flow], self._exchanges[flow] = None, exchange
 
     async def request(self, flow: http.HTTPFlow) -> None:
         exchange = self._exchanges.get(flow)
@@ -118,10 +119,16 @@ class Guard:
             self._finish(flow)
             return
         try:
-            handling = exchange.handling(response.status_code, flows.headers_of(response))
+            self._prepare_answer(flow, response, exchange)
         except Exception as error:
             log_fault(error)
-            handling = Handling.WHOLE  # which reads streams too, and can still refuse with a status
+            if response.status_code == 101:
+                flows.refuse(flow, 500, flows.INTERNAL_FAULT)
+            elif flow in self._exchanges:  # read whole, which works for streams too, and can refuse with a status
+                response.stream, buffering.guarded[flow] = False, None
+
+    def _prepare_answer(self, flow: http.HTTPFlow, response: http.Response, exchange: Exchange) -> None:
+        handling = exchange.handling(response.status_code, flows.headers_of(response))
         response.stream = handling is not Handling.WHOLE
         if handling is Handling.SOCKET:
             socket.guarded[flow] = GuardedSocket(exchange.guarding, self._recorder(flow))
@@ -130,14 +137,14 @@ class Guard:
             self._finish(flow)
         elif response.stream:
             relay = None if isinstance(handling, Handling) else handling
-            stream.guarded[flow] = showing.Recording(relay, response.headers) if self._has_ui else relay
+            buffering.guarded[flow] = showing.Recording(relay, response.headers) if self._has_ui else relay
             if isinstance(relay, GuardedStream):
                 flows.prepare_stream(flow, response)
 
     async def response(self, flow: http.HTTPFlow) -> None:
         exchange, response = self._exchanges.get(flow), flow.response
         with flows.refusing(flow):
-            if exchange and response and (data := response.raw_content) and not stream.guarded.get(flow):
+            if exchange and response and (data := response.raw_content) and not buffering.guarded.get(flow):
                 outcome = await exchange.answer(response.status_code, flows.headers_of(response), data)
                 if outcome is not None and self._has_ui:
                     showing.keep_upstream(flow, data, response.headers)
@@ -169,17 +176,25 @@ class Guard:
             log_fault(error)
 
     def websocket_end(self, flow: http.HTTPFlow) -> None:
-        socket.guarded.pop(flow, None)
+        if guarded := socket.guarded.pop(flow, None):
+            guarded.close()
 
     def error(self, flow: http.HTTPFlow) -> None:
         self._finish(flow)
 
-    async def guard_wait(self, relay: stream.Waiter) -> None:
+    def guard_oversize(self, flow: http.HTTPFlow) -> None:
+        with flows.refusing(flow):
+            flows.put(flow, None, self._exchanges[flow].oversized("response" if flow.response else "request"))
+        self._finish(flow)
+
+    async def guard_wait(self, relay: Waiter) -> None:
         await relay.wait()
 
     def _finish(self, flow: http.HTTPFlow) -> None:
         """mitmweb keeps flows; their vaults must not stay with them."""
-        relay, exchange = stream.guarded.pop(flow, None), self._exchanges.pop(flow, None)
+        relay, exchange = buffering.guarded.pop(flow, None), self._exchanges.pop(flow, None)
+        if relay:
+            relay.close()
         if isinstance(relay, showing.Recording):
             relay.keep_in(flow)
         if exchange and exchange.forwarding:
@@ -189,7 +204,10 @@ class Guard:
 
     def _recorder(self, flow: http.HTTPFlow) -> Callable[[Report], None]:
         def record(report: Report) -> None:
-            showing.mark(flow, report)
-            self._reporting.record(report)
+            try:
+                showing.mark(flow, report)
+                self._reporting.record(report)
+            except Exception as error:
+                log_fault(error)
 
         return record

@@ -13,6 +13,7 @@ from guards.formats.head import Head
 from guards.pipeline.forwarding import Forwarding
 from guards.pipeline.guarding import log_fault
 
+INTERNAL_FAULT = "mitmguard could not guard this flow: internal fault"
 _ABOUT_THE_BYTES = (b"content-encoding", b"content-md5", b"content-digest", b"repr-digest", b"digest")
 
 
@@ -52,7 +53,7 @@ def refusing(flow: http.HTTPFlow) -> Iterator[None]:
         yield
     except Exception as error:
         log_fault(error)
-        refuse(flow, 500, "mitmguard could not guard this flow: internal fault")
+        refuse(flow, 500, INTERNAL_FAULT)
 
 
 def prepare_stream(flow: http.HTTPFlow, response: http.Response) -> None:

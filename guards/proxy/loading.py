@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 
+from guards import limits
 from guards.config.files import ConfigError
 from guards.config.load import Loaded, load
 from guards.pipeline.guarding import log_fault
@@ -97,6 +98,6 @@ class Loading:
 
     def _install(self, loaded: Loaded, policies: Policies) -> None:
         self._prepare(loaded)
-        self.policies = policies
+        self.policies, limits.current = policies, loaded.config.limits
         for warning in loaded.warnings:
             logger.warning(f"mitmguard: {warning}")

@@ -13,8 +13,8 @@ from guards.formats.body import Body, media_type
 from guards.formats.compression import Decompressor
 from guards.formats.multipart import Multipart
 from guards.formats.other import OtherApi
+from guards.pipeline.relay import Relay
 from guards.proxy.flows import head_of
-from guards.proxy.stream import Relay
 from guards.telemetry.report import Report
 
 _MARKS = {
@@ -58,6 +58,10 @@ class Recording:
         return self._relay.finished if self._relay else self._ended
 
     @property
+    def broken(self) -> bool:
+        return bool(self._relay and self._relay.broken)
+
+    @property
     def waiting(self) -> bool:
         return bool(self._relay and self._relay.waiting)
 
@@ -75,6 +79,9 @@ class Recording:
 
     def resume(self) -> bytes:
         return self._kept(self._relay.resume()) if self._relay else b""
+
+    def fail(self, error: Exception) -> bytes:
+        return self._kept(self._relay.fail(error)) if self._relay else b""
 
     def close(self) -> None:
         if self._relay:

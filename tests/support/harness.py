@@ -5,8 +5,7 @@ import json
 import tempfile
 from pathlib import Path
 
-from mitmproxy.http import Headers
-
+from guards import limits
 from guards.config.load import load
 from guards.formats.base import Reply
 from guards.formats.head import Head
@@ -28,7 +27,7 @@ def as_bytes(body):
 
 
 def _headers(fields):
-    return Headers([(name.encode(), value.encode()) for name, value in fields.items()])
+    return {name.lower(): value for name, value in fields.items()}
 
 
 class Harness:
@@ -59,7 +58,7 @@ class Sent:
     """`forwarded` is what the upstream gets, or `reply` what the client gets in its place."""
 
     def __init__(self, harness, head, body):
-        policy = harness.policies.choose(head)
+        policy, limits.current = harness.policies.choose(head), harness.loaded.config.limits
         self.exchange = Exchange(policy, head)
         self.buffered = self.exchange.needs_body()
         outcome = run(self.exchange.request(body)) if self.buffered else None
