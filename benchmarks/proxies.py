@@ -8,13 +8,16 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+import httpx
 import psutil
 
 from guards import shipped
 
+_KEY = "sk-benchmark-on-loopback"
 _LITELLM_PATTERNS = """email us_phone us_ssn visa mastercard amex ipv4
     aws_access_key aws_secret_key github_token slack_token generic_api_key"""
 _LITELLM_LOOK_UPS = "MODEL_COST_MAP ANTHROPIC_BETA_HEADERS AUTOROUTER_PRESETS BLOG_POSTS POLICY_TEMPLATES"
@@ -22,10 +25,30 @@ _OFFLINE = {f"LITELLM_LOCAL_{name}": "True" for name in _LITELLM_LOOK_UPS.split(
 _OFFLINE |= {"AWS_EC2_METADATA_DISABLED": "true", "ALIBABA_CLOUD_ECS_METADATA_DISABLED": "true"}
 
 
+@dataclass
+class Figures:
+    cpu: float = 0
+    latencies: list[float] = field(default_factory=list)
+    first_tokens: list[float] = field(default_factory=list)
+
+    def add(self, other: "Figures") -> None:
+        self.cpu += other.cpu
+        self.latencies += other.latencies
+        self.first_tokens += other.first_tokens
+
+
+def client(port: int, url: str, is_gateway: bool = False) -> httpx.Client:
+    address = f"http://127.0.0.1:{port}"
+    base, via = (f"{address}/v1", None) if is_gateway else (url, address)
+    headers = {"content-type": "application/json", "authorization": f"Bearer {_KEY}"}
+    return httpx.Client(base_url=base, proxy=via, headers=headers, timeout=300, trust_env=False)
+
+
 class Running(NamedTuple):
     process: psutil.Process
     port: int
     start_up: float
+    is_gateway: bool
 
     def cpu(self) -> float:
         """By the process's own clock, which Linux numbers so. `cpu_times` counts in ticks of 10 ms."""
@@ -33,6 +56,24 @@ class Running(NamedTuple):
 
     def memory(self) -> int:
         return int(self.process.memory_info().rss)
+
+    def peak_memory(self) -> int:
+        return int(Path(f"/proc/{self.process.pid}/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024
+
+    def measure(self, url: str, bodies: list[bytes]) -> Figures:
+        """The first request is not counted."""
+        figures = Figures()
+        with client(self.port, url, self.is_gateway) as caller:
+            caller.post("chat/completions", content=bodies[0]).raise_for_status()
+            before = self.cpu()
+            for body in bodies[1:]:
+                begun = time.perf_counter()
+                with caller.stream("POST", "chat/completions", content=body) as answer:
+                    times = [time.perf_counter() - begun for _ in answer.raise_for_status().iter_raw()]
+                figures.first_tokens.append(times[0])
+                figures.latencies.append(times[-1])
+            figures.cpu = self.cpu() - before
+        return figures
 
 
 def _answers(port: int) -> bool:
@@ -63,7 +104,7 @@ def started(*command: object) -> Iterator[Running]:
             if process.poll() is not None:
                 raise SystemExit(f"This ended at start-up: {command}")
             time.sleep(0.01)
-        yield Running(psutil.Process(process.pid), port, time.perf_counter() - begun)
+        yield Running(psutil.Process(process.pid), port, time.perf_counter() - begun, "--config" in command)
     finally:
         process.kill()
         process.wait()
@@ -85,7 +126,7 @@ def litellm(folder: Path, program: str, upstream: str) -> list[object]:
             {"model_name": "m", "litellm_params": {"model": "openai/m", "api_base": upstream, "api_key": "k"}}
         ],
         "guardrails": [{"guardrail_name": "filter", "litellm_params": guard}],
-        "general_settings": {"master_key": "sk-benchmark-on-loopback"},
+        "general_settings": {"master_key": _KEY},
     }
     (folder / "litellm.yaml").write_text(json.dumps(config))
     return [program, "--config", folder / "litellm.yaml", "--host", "127.0.0.1", "--port", "PORT"]

@@ -10,6 +10,8 @@ _FILLER = "The quick brown fox jumps over the lazy dog, and runs on. " * 40
 
 
 def answer_to(prompt: str) -> str:
+    if prompt.startswith("Mirror"):
+        return prompt.upper()[::-1]
     return (prompt[-100:].rpartition("Contact:")[2] + " " + _FILLER)[: 4 * EVENTS]
 
 
@@ -25,6 +27,7 @@ async def _stream(writer: asyncio.StreamWriter, text: str, crowd: asyncio.Barrie
     writer.write(b"HTTP/1.1 200 OK\r\ncontent-type: text/event-stream\r\ntransfer-encoding: chunked\r\n\r\n")
     for at in range(0, 80 if crowd else len(text), 4):
         writer.write(_chunk(_body("chat.completion.chunk", {"index": 0, "delta": {"content": text[at : at + 4]}})))
+        await writer.drain()
         await (crowd.wait() if crowd and at == 4 else asyncio.sleep(0.001))
     writer.write(_chunk(_body("chat.completion.chunk", {"index": 0, "delta": {}, "finish_reason": "stop"})))
     writer.write(_chunk(b"[DONE]") + b"0\r\n\r\n")
@@ -40,6 +43,7 @@ async def main(port: int, crowd_size: int) -> None:
                 request = json.loads(await reader.readexactly(int(length[1])))
                 text = answer_to(request["messages"][-1]["content"])
                 if request.get("stream"):
+                    text *= 1000 if request["model"] == "long" else 1
                     await _stream(writer, text, crowd if request["model"] == "crowd" else None)
                     continue
                 message = {"role": "assistant", "content": text[:400]}

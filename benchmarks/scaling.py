@@ -1,0 +1,95 @@
+"""How the proxy's cost grows with a request's size and with the policy's, and what a large request does to others."""
+
+import itertools
+import json
+import random
+import statistics
+import string
+import time
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+
+from benchmarks import proxies, texts
+
+_ROUNDS = 6
+_SETTLING_SECONDS = 0.5
+
+
+def _letters(chance: random.Random, low: int, high: int) -> str:
+    return "".join(chance.choices(string.ascii_lowercase, k=chance.randint(low, high)))
+
+
+def _policies() -> dict[str, object]:
+    """The shipped rules, about 100, and made-up ones in the usual forms of a token."""
+    chance, forms = random.Random(0), [r"\b{}_[A-Za-z0-9]{{32}}\b", r"{}-\d{{6,10}}", r"(?i){}\s*[:=]\s*[0-9a-f]{{40}}"]
+    rules = [{"name": f"r{at}", "regex": forms[at % 3].format(_letters(chance, 3, 6))} for at in range(900)]
+    words = [" ".join(_letters(chance, 7, 12) for _ in range(1 + (at % 4 == 0))) for at in range(100_000)]
+    return {
+        "100 rules, 100 words": {"deny": {"words": words[:100], "lists": []}},
+        "1,000 rules": {"mask": {"rules": rules}, "deny": {"words": words[:100], "lists": []}},
+        "100,000 words": {"deny": {"words": words, "lists": []}},
+    }
+
+
+def _settle(proxy: proxies.Running) -> None:
+    """A long word list is still being compiled when the proxy begins to serve."""
+    before = -1.0
+    while proxy.cpu() - before > _SETTLING_SECONDS / 10:
+        before = proxy.cpu()
+        time.sleep(_SETTLING_SECONDS)
+
+
+def by_policy(folder: Path, url: str) -> None:
+    cpu: dict[tuple[str, str], float] = defaultdict(float)
+    with ExitStack() as stack:
+        running = {}
+        for at, (name, config) in enumerate(_policies().items()):
+            (path := folder / f"{at}.json").write_text(json.dumps(config))
+            command = [*proxies.mitmdump(folder, True), "--set", f"guard_config={path}"]
+            running[name] = stack.enter_context(proxies.started(*command))
+            _settle(running[name])
+        for _ in range(_ROUNDS):
+            workloads = {
+                "2 KB": [texts.request([texts.new(2000)]) for _ in range(101)],
+                "200 KB": [texts.unseen(200_000) for _ in range(26)],
+            }
+            for (workload, bodies), (name, proxy) in itertools.product(workloads.items(), running.items()):
+                cpu[workload, name] += proxy.measure(url, bodies).cpu
+    first = next(iter(running))
+    for name, proxy in running.items():
+        ratios = ", ".join(f"{workload} x{cpu[workload, name] / cpu[workload, first]:.2f}" for workload in workloads)
+        print(f"{name}: {ratios}; start-up {proxy.start_up:.1f} s")
+
+
+def by_size(proxy: proxies.Running, url: str) -> None:
+    for size in (200_000, 2_000_000, 20_000_000):
+        bodies = [texts.unseen(size) for _ in range(1 + 40_000_000 // size)]
+        seconds = proxy.measure(url, bodies).cpu / (sum(map(len, bodies[1:])) / 1e6)
+        print(f"{size / 1e6:g} MB a request: {seconds * 1000:.1f} ms of CPU for each MB")
+
+
+def _send_large(port: int, url: str) -> tuple[float, float]:
+    body = texts.unseen(20_000_000)
+    with proxies.client(port, url) as client:
+        begun = time.monotonic()
+        client.post("chat/completions", content=body).raise_for_status()
+    return begun, time.monotonic()
+
+
+def hold_up(proxy: proxies.Running, url: str) -> float:
+    """The longest pause in a stream while a request of 20 MB passes: the median of five, in seconds."""
+    longest, body = [], texts.request([texts.new(2000)], model="long", stream=True)
+    with ProcessPoolExecutor(1) as sender, proxies.client(proxy.port, url) as client:
+        for _ in range(5):
+            times = []
+            with client.stream("POST", "chat/completions", content=body) as answer:
+                large = sender.submit(_send_large, proxy.port, url)
+                for _ in answer.iter_raw():
+                    times.append(time.monotonic())
+                    if large.done():
+                        break
+            begun, ended = large.result()
+            longest.append(max(b - a for a, b in itertools.pairwise(times) if b > begun and a < ended))
+    return statistics.median(longest)
