@@ -92,6 +92,7 @@ def started(*command: object) -> Iterator[Running]:
     with socket.create_server(("127.0.0.1", 0)) as listener:
         port = listener.getsockname()[1]
     env = {name: value for name, value in os.environ.items() if not name.lower().endswith("_proxy")} | _OFFLINE
+    env.pop("PYTHONDONTWRITEBYTECODE", None)
     begun = time.perf_counter()
     process = subprocess.Popen(
         [str(port if each == "PORT" else each) for each in command],

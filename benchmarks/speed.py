@@ -59,6 +59,14 @@ def _sees_value(proxy: proxies.Running, url: str) -> bool:
     return EMAIL.upper()[::-1] in answer.text
 
 
+def _start_up(command: list[object]) -> float:
+    seconds = []
+    for _ in range(5):
+        with proxies.started(*command) as proxy:
+            seconds.append(proxy.start_up)
+    return statistics.median(seconds)
+
+
 def _print(results: dict[tuple[str, str], Figures]) -> None:
     print(f"{'':36}{'CPU ms':>9}{'x bare':>8}{'median':>9}{'p99':>9}{'added to first byte':>21}")
     for (workload, name), own in sorted(results.items(), key=lambda item: item[0][0]):
@@ -99,7 +107,7 @@ def main() -> None:
                 results[workload, name].add(proxy.measure(url, bodies))
         _print(results)
         for name, proxy in running.items():
-            print(f"{name}: start-up {proxy.start_up:.1f} s, peak memory {proxy.peak_memory() >> 20} MB")
+            print(f"{name}: start-up {_start_up(commands[name]):.2f} s, peak memory {proxy.peak_memory() >> 20} MB")
         if options.quick:
             return
         for name in ("bare", "mitmguard"):

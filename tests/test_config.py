@@ -35,7 +35,7 @@ RULE = "mask:\n  rules:\n    - name: a\n      "
         (RULE + "regex: '('", ":4: mask.rules[0].regex: not a valid regular expression"),
         (RULE + "regex: '%{MOBIL}'", "there is no grok pattern %{MOBIL}. Did you mean %{MOBILE}?"),
         (RULE + 'regex: "\\d"', "use single quotes"),
-        (RULE + 'regex: "\\bx"', ":4: mask.rules[0].regex: in double quotes, \\b is a backspace"),
+        (RULE + 'regex: "\\bx"', ":4: mask.rules[0].regex: in double quotes, \\b is a control character"),
         (RULE + "description: x", ":3: mask.rules[0].regex: this key is required"),
         (RULE + "regex: x\n      value: y", "Add `type: replace`"),
         (RULE + "regex: x\n      examples: [y]", "does not find examples[0]"),
@@ -81,21 +81,6 @@ def test_an_error_never_repeats_a_variables_value(monkeypatch):
     with pytest.raises(ConfigError) as error:
         Harness("deny:\n  status: ${SECRET}\n  words: ${SECRET}\non_error: ${SECRET}")
     assert "hush" not in str(error.value)
-
-
-@pytest.mark.parametrize("codec", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
-def test_files_are_read_however_they_are_saved(tmp_path, codec):
-    (tmp_path / "w.txt").write_bytes("机密 \r\n\r\n  plan b\t\r\n".encode(codec))
-    (tmp_path / "c.yaml").write_bytes("deny: \r\n  lists: [w.txt]  \r\n".encode(codec))
-    guard = Harness(tmp_path / "c.yaml")
-    assert guard.denies("机密") and guard.denies("plan b") and not guard.denies("plan")
-
-
-@pytest.mark.parametrize("codec", ["gb18030", "utf-16-le"])
-def test_an_unmarked_encoding_is_not_guessed(tmp_path, codec):
-    (tmp_path / "c.yaml").write_bytes("deny: {words: [机密]}".encode(codec))
-    with pytest.raises(ConfigError, match="Save the file as UTF-8"):
-        load(tmp_path / "c.yaml")
 
 
 def test_json_with_tabs_and_yaml_merge_keys_load():

@@ -47,7 +47,7 @@ def read_words(path: Path) -> tuple[list[str], list[str]]:
 
 def read_values(path: Path) -> list[str]:
     """One a line. In a file named like `.env`, the values that are assigned."""
-    lines = [line.strip() for line in read_text(path).splitlines()]
+    lines = [line.removeprefix("\ufeff").strip() for line in read_text(path).splitlines()]
     if ".env" in path.name:
         assigned = [re.fullmatch(r"""[^#=]+=\s*(?:(["'])(.*)\1.*|(.*?)(?:\s+#.*)?)""", line) for line in lines]
         # Such a file has ports and switches too, which would be masked wherever they stand.

@@ -12,7 +12,8 @@ from guards.config.files import ConfigError, read_values, read_words
 from guards.config.gateways import translate
 from guards.config.rule import Pack, RuleConfig
 from guards.config.schema import Config, Mask, Settings
-from guards.config.source import Location, Source, did_you_mean
+from guards.config.source import Source, did_you_mean
+from guards.config.traps import Location
 from guards.detect.names import KINDS
 
 OWN_VALUE = "own_value"
@@ -61,6 +62,8 @@ def load(path: Path, reading: Callable[[Path], None] = lambda file: None) -> Loa
             loaded.word_lists[name] = ([w for f in lists for w in f[0]], [e for f in lists for e in f[1]])
     for settings in (config, *config.routes):
         loaded.warnings += [f"{path}: {text}" for each in settings.moderation for text in each.warnings()]
+    entries = {name: words for name, (words, _) in loaded.word_lists.items()} | loaded.values
+    loaded.warnings += [f"{name} has no entries" for name, each in entries.items() if not each]
     _check_names(source, loaded)
     return loaded
 

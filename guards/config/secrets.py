@@ -8,6 +8,7 @@ from urllib.parse import quote
 from guards.formats.base import member
 
 _VARIABLE = re.compile(r"\$(\$?)\{(?:([A-Za-z_]\w*)|\{\s*([A-Za-z_]\w*)\s*\})\}")
+_WITH_DEFAULT = re.compile(r"(?<!\$)\$\{\{?\s*[A-Za-z_]\w*:[-=?]")
 _WHOLE = re.compile(r"(?i)\$(secret|env)://(.*)")
 
 
@@ -25,6 +26,8 @@ def expand(text: str) -> str:
     """Raises ValueError."""
     if whole := _WHOLE.fullmatch(text):
         return variable(whole[2]) if whole[1].lower() == "env" else _from_vault(whole[2])
+    if _WITH_DEFAULT.search(text):
+        raise ValueError("a default for a variable is not supported. Write ${NAME}, and set it")
     return _VARIABLE.sub(lambda m: m[0][1:] if m[1] else variable(m[2] or m[3]), text)
 
 

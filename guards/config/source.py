@@ -17,10 +17,11 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from guards import shipped
+from guards.config import traps
 from guards.config.files import ConfigError, read_text
 from guards.config.secrets import expand
+from guards.config.traps import Location
 
-Location = tuple[str | int, ...]
 Model = TypeVar("Model", bound=BaseModel)
 
 _FAST_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # its errors say less
@@ -53,6 +54,8 @@ class Source:
         self._lines: dict[Location, int] = {}
         root = self._compose(read_text(path))
         self.data: Any = {} if root is None else self._plain(root, ())
+        if root is None:
+            self.warnings.append(f"{path} has no keys, so all have their defaults")
 
     def error(self, location: Location, message: str) -> ConfigError:
         known = next((location[:n] for n in range(len(location), 0, -1) if location[:n] in self._lines), ())
@@ -117,25 +120,23 @@ class Source:
                     if not isinstance(base, yaml.MappingNode):
                         raise self.error((*location, key), "this must be an alias of keys with values")
                     merged |= self._plain(base, location)
-            elif not (_is_bare(value) and value.value in ("", "~", "null")):
+            elif not traps.is_null(value):
                 own[key] = self._plain(value, (*location, key))
+            elif location[-1:] == ("match",):
+                raise self.error((*location, key), "this has no value. To match anything, leave the key out")
         return merged | own
 
     def _scalar(self, node: yaml.Node, location: Location) -> str:
-        # JSON writes a character such as an emoji as two escapes.
-        text: str = node.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
-        if location[-1:] == ("regex",) and "\b" in text:
-            raise self.error(location, r"in double quotes, \b is a backspace. Use single quotes")
-        if _RULE_LISTS.intersection(location) and _VERBATIM.intersection(location):
-            return text
+        assert isinstance(node, yaml.ScalarNode)
+        if doubt := traps.doubt(node, location):
+            self.warnings.append(str(self.error(location, doubt)))
         try:
-            return Bare(self._expand(text)) if _is_bare(node) else self._expand(text)
+            text = traps.text_of(node, location)
+            if _RULE_LISTS.intersection(location) and _VERBATIM.intersection(location):
+                return text
+            return Bare(self._expand(text)) if traps.is_bare(node) else self._expand(text)
         except ValueError as error:
             raise self.error(location, str(error)) from None
-
-
-def _is_bare(node: yaml.Node) -> bool:
-    return isinstance(node, yaml.ScalarNode) and not node.style
 
 
 def _yaml_fix(error: yaml.MarkedYAMLError) -> str:

@@ -10,7 +10,7 @@ from functools import lru_cache
 from guards.detect.shapes import Character, Choice, Repeat, Shape
 
 _COMMON = 0.019  # the share of a text's characters above which a class is no use for skipping
-_RARE = 1e-5  # the chance of a match at one place, below which a clue says enough
+_RARE = 1e-6  # the chance of a match at one place, below which a clue says enough
 _AMPLE = 1e-20  # and below which it is cut off; far lower, since digits come in runs
 _MAX_COUNT = 12
 
@@ -28,7 +28,9 @@ def _chance(shape: Shape) -> float:
 def _part_chance(part: Character | Choice | Repeat) -> float:
     if isinstance(part, Character):
         return _share(part)
-    return min(sum(map(_chance, part.options)), 1) if isinstance(part, Choice) else _chance(part.body) ** part.low
+    if isinstance(part, Choice):
+        return min(sum(map(_chance, part.options)), 1)
+    return _chance(part.body) ** min(part.low, _MAX_COUNT)
 
 
 def _begins_rarely(shape: Shape) -> bool:

@@ -52,6 +52,13 @@ class Rule:
     def pattern(self) -> regex.Pattern[str]:
         return regex.compile(self.expression)
 
+    @property
+    def needed_words(self) -> str:
+        """A pattern without which this finds nothing in a text. Empty if there is none."""
+        if not self.context or "sure" in self.expression:
+            return ""
+        return f"(?i){grok.expand(self.context)}"
+
     def matches(
         self, text: str, places: Sequence[tuple[int, int]] = (), reach: int = 0, allowance: "Allowance | None" = None
     ) -> list[regex.Match[str]]:

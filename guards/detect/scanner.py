@@ -29,8 +29,11 @@ class Scanner:
     def __init__(self, rules: Sequence[Rule], allow: Iterable[str] = ()) -> None:
         self.rules = rules
         self._allow = {value.casefold() for value in allow}
-        self._prefilter = prefilter_for((*(rule.expression for rule in rules), WORTH_DECODING))
+        bound = [(rank, rule.needed_words) for rank, rule in enumerate(rules) if rule.needed_words]
+        patterns = (*(rule.expression for rule in rules), WORTH_DECODING, *(words for _, words in bound))
+        self._prefilter = prefilter_for(patterns)
         self._encoded_rank = len(rules)
+        self._words_of = {rank: index for index, (rank, _) in enumerate(bound, len(rules) + 1)}
         self._seen: Lru[Places] = Lru(limits.SEEN_BYTES)  # which holds none of any text
 
     def scan(self, passages: Sequence[Passage]) -> dict[int, list[Finding]]:
@@ -49,6 +52,7 @@ class Scanner:
             if (places := candidates.get(number)) and (found := self._findings(passage.text, places, allowance)):
                 findings[at] = found
                 ranks = {each.rank if each.match.string is passage.text else self._encoded_rank for each in found}
+                ranks.update([self._words_of[rank] for rank in ranks if rank in self._words_of])
                 fruitful = {rank: places[rank] for rank in ranks}
             if passage.digest:
                 self._seen.put(passage.digest, fruitful, sum([250 + 130 * len(each) for each in fruitful.values()]))
@@ -62,7 +66,7 @@ class Scanner:
     def _run(self, text: str, places: Places, allowance: Allowance) -> list[Finding]:
         findings = []
         for rank in sorted(places):
-            if rank != self._encoded_rank:
+            if rank < self._encoded_rank and self._words_of.get(rank, rank) in places:
                 rule = self.rules[rank]
                 for match in rule.matches(text, places[rank], self._prefilter.reaches[rank] or 0, allowance):
                     if not self._allow or match[rule.group].casefold() not in self._allow:

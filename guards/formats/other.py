@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Collection, Sequence
-from typing import Any
-
-import jsonpath
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from guards.formats.base import Claim, Format, Json, Outgoing, Piece, Reading, Refusal, Reply, StreamReader
 from guards.formats.framing import Event
 from guards.formats.head import Head
 from guards.formats.slots import Kind, Path, Slot, all_text, find_slots
 
-JsonPath = jsonpath.JSONPath | jsonpath.CompoundJSONPath
+if TYPE_CHECKING:
+    from jsonpath import CompoundJSONPath, JSONPath
+
+JsonPath: TypeAlias = "JSONPath | CompoundJSONPath"
 
 _BOOKKEEPING = re.compile(r"(?i)(?:.*_)?(?:id|type|object|role|model|event|status|reason|at)")
 _ARGUMENTS = ("arguments", "partial_json")
@@ -19,6 +20,8 @@ _ARGUMENTS = ("arguments", "partial_json")
 
 def compile_path(expression: str) -> JsonPath:
     """Raises ValueError with the cause."""
+    import jsonpath  # slow to import, and most configs have no path
+
     try:
         return jsonpath.compile(expression)
     except jsonpath.JSONPathError as error:
