@@ -64,7 +64,7 @@ def test_the_deepest_tool_input_that_is_allowed_is_masked():
     [
         ("event_mb", [b"data: " + b"x" * 2000]),
         ("event_mb", [OpenAI.chunk({"content": "x" * 2000})]),
-        ("held_mb", [OpenAI.chunk({"content": "blue"})] + [event({"ping": 1})] * 100),
+        ("held_mb", [OpenAI.chunk({"content": "blue"})] + [event({"ping": 1})] * 10),
     ],
 )
 def test_a_stream_past_a_limit_ends_with_an_error(key, chunks):

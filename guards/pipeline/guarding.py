@@ -3,6 +3,8 @@
 import logging
 import secrets
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from guards.errors import Forbidden, GuardError, PastLimit, Unavailable, Unreadable
@@ -36,6 +38,15 @@ def log_fault(error: BaseException) -> None:
         error = error.exceptions[0]
     frames = "".join(traceback.format_tb(error.__traceback__))
     logger.error(f"mitmguard: internal fault, please report it: {type(error).__name__}\n{frames}")
+
+
+@contextmanager
+def logging_faults() -> Iterator[None]:
+    """For work whose failure lets nothing through."""
+    try:
+        yield
+    except Exception as error:
+        log_fault(error)
 
 
 class Guarding:

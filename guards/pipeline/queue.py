@@ -28,6 +28,7 @@ from guards.pipeline.writing import move_spans, write_text
 from guards.store.lru import Lru
 
 PATIENCE = 0.25
+_LEAST_BYTES = 200  # that a held event counts as: the smallest take hardly less memory
 
 
 class _Part(NamedTuple):
@@ -107,7 +108,7 @@ class EventQueue:
 
     def _add(self, held: Held) -> Held:
         self.held.append(held)
-        self._bytes += len(held.event.raw)
+        self._bytes += max(len(held.event.raw), _LEAST_BYTES)
         if self._bytes > limits.current.held_mb * limits.MB:
             raise limits.past("held_mb", "the undecided part of the stream")
         return held
@@ -207,7 +208,7 @@ class EventQueue:
         else:
             raw = self._framing.rewrite(event, event.current_payload()) if self._change(held, texts) else event.raw
             self._reader.sent(event)
-            self._bytes -= len(event.raw)
+            self._bytes -= max(len(event.raw), _LEAST_BYTES)
         self.held.popleft()
         self.last = raw
         return raw

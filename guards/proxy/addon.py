@@ -1,4 +1,7 @@
-"""The mitmproxy addon: its options and its hooks."""
+"""The mitmproxy addon: its options and its hooks.
+
+No hook may raise: mitmproxy would log the exception's message, and forward the flow.
+"""
 
 import asyncio
 import logging
@@ -13,7 +16,7 @@ from mitmproxy.addonmanager import Loader
 from guards import shipped
 from guards.config.files import ConfigError
 from guards.pipeline.exchange import Exchange, Handling
-from guards.pipeline.guarding import log_fault
+from guards.pipeline.guarding import log_fault, logging_faults
 from guards.pipeline.relay import Waiter
 from guards.pipeline.socket import GuardedSocket
 from guards.pipeline.stream import GuardedStream
@@ -24,6 +27,8 @@ from guards.proxy.reporting import Reporting
 from guards.telemetry.report import Report
 
 logger = logging.getLogger(__name__)
+
+_FAULT_PAUSE = 0.25  # a relay that cannot wait is polled
 
 
 class Installer:
@@ -86,10 +91,10 @@ class Guard:
         self._reporting.stop()
 
     def requestheaders(self, flow: http.HTTPFlow) -> None:
-        self._draining.opened(flow)
-        if flow.response or flow.error:
-            return
         with flows.refusing(flow):
+            self._draining.opened(flow)
+            if flow.response or flow.error:
+                return
             if (policies := self._loading.policies) is None:
                 flows.refuse(flow, 503, "mitmguard has no valid config; see the proxy's log")
                 return
@@ -111,7 +116,8 @@ class Guard:
 
     def responseheaders(self, flow: http.HTTPFlow) -> None:
         exchange, response = self._exchanges.get(flow), flow.response
-        self._draining.answering(flow)
+        with logging_faults():
+            self._draining.answering(flow)
         if response is None or response.raw_content is not None:
             return  # an addon made it, and it is already whole
         if exchange is None or not exchange.report.format:
@@ -151,8 +157,8 @@ class Guard:
                 flows.put(flow, response, outcome)
             if flow in socket.guarded and not flow.websocket:  # mitmproxy would pass it on as raw TCP
                 flows.refuse(flow, 502, "mitmguard cannot guard this WebSocket; set mitmproxy's `websocket` option")
-        if flow.response and not flow.response.stream:  # else its headers have left
-            self._draining.answering(flow)
+            if flow.response and not flow.response.stream:  # else its headers have left
+                self._draining.answering(flow)
         self._finish(flow)
 
     async def websocket_message(self, flow: http.HTTPFlow) -> None:
@@ -161,7 +167,7 @@ class Guard:
             return
         message = flow.websocket.messages[-1]
         message.dropped = not guarded.watches  # first, so that a fault sends nothing
-        try:
+        with logging_faults():
             if not guarded.reads(message.content, message.is_text):
                 message.dropped = False
                 return
@@ -172,12 +178,11 @@ class Guard:
             out = guarded.to_server if message.from_client else guarded.to_client
             if out and not guarded.watches:  # the others go before it, and mitmweb shows this one as sent
                 message.content, message.dropped = out.pop(), False
-        except Exception as error:
-            log_fault(error)
 
     def websocket_end(self, flow: http.HTTPFlow) -> None:
         if guarded := socket.guarded.pop(flow, None):
-            guarded.close()
+            with logging_faults():
+                guarded.close()
 
     def error(self, flow: http.HTTPFlow) -> None:
         self._finish(flow)
@@ -188,26 +193,29 @@ class Guard:
         self._finish(flow)
 
     async def guard_wait(self, relay: Waiter) -> None:
-        await relay.wait()
+        try:
+            await relay.wait()
+        except Exception as error:
+            log_fault(error)
+            await asyncio.sleep(_FAULT_PAUSE)
 
     def _finish(self, flow: http.HTTPFlow) -> None:
         """mitmweb keeps flows; their vaults must not stay with them."""
         relay, exchange = buffering.guarded.pop(flow, None), self._exchanges.pop(flow, None)
-        if relay:
-            relay.close()
-        if isinstance(relay, showing.Recording):
-            relay.keep_in(flow)
-        if exchange and exchange.forwarding:
-            flows.hide_credentials(flow.request, exchange.forwarding)
+        with logging_faults():
+            if exchange and exchange.forwarding:
+                flows.hide_credentials(flow.request, exchange.forwarding)
+            if relay:
+                relay.close()
+            if isinstance(relay, showing.Recording):
+                relay.keep_in(flow)
         if exchange and exchange.report.format:
             self._recorder(flow)(exchange.report)
 
     def _recorder(self, flow: http.HTTPFlow) -> Callable[[Report], None]:
         def record(report: Report) -> None:
-            try:
+            with logging_faults():
                 showing.mark(flow, report)
                 self._reporting.record(report)
-            except Exception as error:
-                log_fault(error)
 
         return record

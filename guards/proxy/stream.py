@@ -11,6 +11,7 @@ so its `HttpStream` is replaced by a subclass that behaves differently only for 
 """
 
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from types import ModuleType
@@ -23,11 +24,12 @@ from mitmproxy.proxy.layers import http
 
 from guards import limits
 from guards.config.files import ConfigError
-from guards.pipeline.guarding import log_fault
+from guards.pipeline.guarding import log_fault, logging_faults
 from guards.pipeline.relay import Relay, Waiter
 from guards.proxy.buffering import CUT, BufferingStream, guarded
 
 _BROKEN: Any = http.ErrorCode.GENERIC_SERVER_ERROR if hasattr(http, "ErrorCode") else 502
+_QUOTATION = re.compile(r"""(?s):? (?:bytearray\()?b?["'].*""")
 _COUNTED_EVERY = limits.MB // 4
 _MAKERS = http.HttpLayer.make_stream.__code__.co_names + http.HttpStream.flow_done.__code__.co_names
 _OVERRIDDEN = {
@@ -74,7 +76,8 @@ class _Stream(BufferingStream):
                 yield from self._forward(relay, relay.resume)
         elif isinstance(event, http.RequestProtocolError):  # the client has left
             if relay:
-                relay.close()
+                with logging_faults():
+                    relay.close()
             yield from super()._handle_event(event)
         elif self.is_cut or self._upstream_end or (relay and relay.finished):
             return  # the upstream's close would be reported to the client's next request
@@ -86,6 +89,13 @@ class _Stream(BufferingStream):
         else:
             yield from super()._handle_event(event)
 
+    def handle_protocol_error(
+        self, event: http.RequestProtocolError | http.ResponseProtocolError
+    ) -> CommandGenerator[None]:
+        if self.flow in guarded:  # mitmproxy's error page quotes the bytes that it could not parse
+            event.message = _QUOTATION.sub("", event.message)
+        yield from super().handle_protocol_error(event)
+
     def _forward(self, relay: Relay, step: Callable[..., bytes], *arguments: object) -> CommandGenerator[None]:
         try:
             data = step(*arguments)
@@ -96,7 +106,6 @@ class _Stream(BufferingStream):
             broken, waiting = finished and relay.broken, relay.waiting
         except Exception as error:  # mitmproxy would log its message, and leave the client waiting
             log_fault(error)
-            relay.close()
             data, finished, broken = b"", True, True
         if data:
             yield http.SendHttp(http.ResponseData(self.stream_id, data), self.context.client)

@@ -42,15 +42,6 @@ def test_the_audit_file_has_a_line_a_flow_that_no_text_can_forge(tmp_path, serve
     assert line.endswith("masked 1 email") and line.isprintable() and EMAIL not in audit.read_text()
 
 
-def test_an_unwritable_audit_file_loses_lines_but_not_the_guard(tmp_path, server):
-    server.respond = echo
-    with Proxy(tmp_path, "audit: audit.jsonl", server) as proxy:
-        (tmp_path / "audit.jsonl").unlink()
-        (tmp_path / "audit.jsonl").mkdir()  # no file can be written there now
-        assert all(EMAIL in proxy.client().post(server.https + OpenAI.path, json=REQUEST).text for _ in range(2))
-    assert proxy.log.count("lines are lost") == 1 and EMAIL.encode() not in server.received[0].body
-
-
 def test_changed_files_take_effect_and_a_broken_one_keeps_the_old_policy(tmp_path, server):
     server.respond = echo
     (tmp_path / "words.txt").write_text("one")

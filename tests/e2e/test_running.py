@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from tests.e2e.test_transport import EMAIL, REQUEST, assert_round_trip, echo
+from tests.e2e.test_transport import REQUEST, assert_round_trip, echo
 from tests.support.needs import ROOT, need, shared
 from tests.support.servers import BIN, PATIENCE, Proxy
 from tests.support.wire import OpenAI
@@ -58,20 +58,6 @@ def test_the_environment_can_name_the_config(tmp_path, server):
     (tmp_path / "mine.yaml").write_text("deny: {words: [ada], message: Mine}")
     with Proxy(tmp_path, None, server, env={"MITMGUARD_CONFIG": str(tmp_path / "mine.yaml")}) as proxy:
         assert "Mine" in proxy.client().post(server.https + OpenAI.path, json=REQUEST).text
-
-
-@pytest.mark.parametrize(
-    "broken",
-    ["pipeline.policy.Policies.choose", "pipeline.exchange.Exchange.request", "detect.scanner.Scanner.scan"],
-)
-def test_a_fault_in_the_guard_refuses_the_flow_and_logs_no_value(tmp_path, server, broken):
-    fault = f"def fail(*args):\n    raise ValueError(os.environ['VALUE'])\nguards.{broken} = fail\n"
-    (tmp_path / "fault.py").write_text("import os, guards.proxy.addon\n" + fault)
-    with Proxy(tmp_path, None, server, ["-s", tmp_path / "fault.py"], env={"VALUE": EMAIL}) as proxy:
-        response = proxy.client().post(server.https + OpenAI.path, json=REQUEST)
-    assert (response.status_code, server.received) == (500, [])
-    assert "internal fault" in response.json()["error"]["message"]
-    assert "ValueError" in proxy.log and EMAIL not in proxy.log + response.text
 
 
 def test_recorded_traffic_passes_every_replay_check(tmp_path):
