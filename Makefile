@@ -5,7 +5,7 @@ PORT ?= 8080
 BIN = $(VENV)/bin
 GUARD = -p $(PORT) $(if $(CONFIG),--config "$(CONFIG)")
 
-.PHONY: run web test lint schema bench bench-detection
+.PHONY: run web test lint schema bench bench-worst bench-detection fuzz soak
 
 run: $(VENV)/.run
 	$(BIN)/mitmguard serve $(GUARD) $(ARGS)
@@ -26,6 +26,23 @@ schema: $(VENV)/.run
 
 bench: $(VENV)/.dev .venv-litellm/.ready
 	$(BIN)/python -m benchmarks.speed --litellm .venv-litellm/bin/litellm
+
+bench-worst: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.worst_cases
+
+# With -j, targets run side by side.
+FUZZ_SECONDS ?= 600
+fuzz: $(addprefix fuzz-,framings streams bodies partial_json grok config)
+
+fuzz-%: $(VENV)/.fuzz
+	$(BIN)/python -m tests.fuzz $* -max_total_time=$(FUZZ_SECONDS)
+
+soak: $(VENV)/.dev
+	$(BIN)/python -m tests.soak $(ARGS)
+
+$(VENV)/.fuzz: $(VENV)/.dev
+	$(BIN)/pip install --quiet atheris
+	@touch $@
 
 .venv-litellm/.ready:
 	sh scripts/make-venv "$(PYTHON)" .venv-litellm

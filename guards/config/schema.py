@@ -97,7 +97,12 @@ def _file(name: str, info: ValidationInfo) -> str:
 
 
 def _beside_config(name: str, info: ValidationInfo) -> str:
-    return str(((info.context or {}).get("folder", Path()) / Path(name).expanduser()).resolve())
+    try:
+        path = ((info.context or {}).get("folder", Path()) / Path(name).expanduser()).resolve()
+        path.exists()  # which raises for a name that is too long
+    except (RuntimeError, OSError):
+        raise ValueError("this is no usable path. Check its length, its links and any ~user") from None
+    return str(path)
 
 
 def _variable(name: str) -> str:

@@ -83,7 +83,7 @@ class Source:
         try:
             json.loads(text)
             text = text.replace("\t", " ")  # JSON may be indented with tabs, YAML may not
-        except ValueError:
+        except (ValueError, RecursionError):
             pass
         try:
             node: yaml.Node | None = yaml.compose(text, _FAST_LOADER if self._shipped else yaml.BaseLoader)
@@ -93,6 +93,10 @@ class Source:
         except yaml.reader.ReaderError as error:
             line = text.count("\n", 0, error.position) + 1
             raise ConfigError(f"{self.path}:{line}: a control character stands here. Remove it.") from None
+        except RecursionError:
+            raise ConfigError(f"{self.path}:1: this is nested too deeply. Check the brackets.") from None
+        except (ValueError, OverflowError):
+            raise ConfigError(f"{self.path}:1: a \\U escape names no character. Use single quotes.") from None
         return node
 
     def _plain(self, node: yaml.Node, location: Location) -> Any:

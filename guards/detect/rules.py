@@ -29,7 +29,7 @@ def compile_pattern(pattern: str) -> regex.Pattern[str]:
     """Raises ValueError with the cause."""
     try:
         return regex.compile(grok.expand(pattern))
-    except regex.error as error:
+    except (regex.error, OverflowError, RecursionError, KeyError) as error:  # it raises these too for odd patterns
         cause = str(error).partition(" at position")[0]  # the position is one in the expanded pattern
         raise ValueError(
             f"not a valid regular expression: {cause}. A literal ( [ * + or ? needs a backslash."

@@ -42,7 +42,7 @@ _UNKNOWN = 0x10FFFD  # a private character that stands in for `\p{...}`, which `
 
 _REWRITTEN = re.compile(r"(?s)\\[pP](?:\{[^}]*\}|\w)|\\[Kz]|\\.|\(\?P?<\w+>|\(\?P=\w+\)")
 # POSIX classes, fuzzy matching and set operations: `re` would parse them, but as something else.
-_MISREAD = re.compile(r"\[:\^?[a-z]+:\]|(?<![\\pPN])\{[^{}]*[deis][^{}]*\}|\(\?[a-zA-Z]*V1")
+_MISREAD = re.compile(r"\[:[^\[\]]+:\]|(?<![\\pPN])\{[^{}]*[deis][^{}]*\}|\(\?[a-zA-Z]*V1")
 _CATEGORIES = {
     name: frozenset(code for code in _ASCII if re.match(pattern, chr(code)))
     for name, pattern in {"DIGIT": r"\d", "WORD": r"\w", "SPACE": r"\s"}.items()
@@ -139,7 +139,7 @@ def _parse(pattern: str) -> Any:
     try:
         with warnings.catch_warnings(action="ignore"):
             return _parser.parse(_REWRITTEN.sub(_rewrite, pattern))
-    except (re.error, OverflowError):
+    except (re.error, OverflowError, RecursionError, ValueError):
         return None
 
 

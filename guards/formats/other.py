@@ -24,7 +24,7 @@ def compile_path(expression: str) -> JsonPath:
 
     try:
         return jsonpath.compile(expression)
-    except jsonpath.JSONPathError as error:
+    except (jsonpath.JSONPathError, re.error, OverflowError, RecursionError) as error:
         cause = str(error).partition("\n")[0]
         raise ValueError(f"not a valid JSONPath: {cause}. One looks like $.messages[*].content") from None
 

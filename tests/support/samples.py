@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import jsonpath
 from botocore.eventstream import EventStreamBuffer
 
+from tests.support.harness import as_bytes
 from tests.support.wire import JSON, SSE, Anthropic, OpenAI, event, payloads
 
 AWS_EVENTS = {"content-type": "application/vnd.amazon.eventstream"}
@@ -22,14 +23,14 @@ def aws_event(name, data):
     headers = b"".join(
         bytes([len(k)]) + k.encode() + struct.pack(">BH", 7, len(v)) + v.encode() for k, v in fields.items()
     )
-    payload = json.dumps(data).encode()
+    payload = as_bytes(data)
     prelude = struct.pack(">II", 16 + len(headers) + len(payload), len(headers))
     message = prelude + struct.pack(">I", zlib.crc32(prelude)) + headers + payload
     return message + struct.pack(">I", zlib.crc32(message))
 
 
 def aws_chunk(data):
-    return aws_event("chunk", {"bytes": base64.b64encode(json.dumps(data).encode()).decode()})
+    return aws_event("chunk", {"bytes": base64.b64encode(as_bytes(data)).decode()})
 
 
 def aws_payloads(stream):

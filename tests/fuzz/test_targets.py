@@ -1,0 +1,38 @@
+"""The fuzz targets on seeded changes to their seeds, and on every input that has failed one."""
+
+import os
+import random
+
+import pytest
+
+from tests.fuzz.mutating import mutated
+from tests.fuzz.seeds import seeds_of
+from tests.fuzz.targets import TARGETS, run
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_a_target_holds_for_changed_seeds(name):
+    seeds, chance = seeds_of(name), random.Random(0)
+    for seed in seeds:
+        run(name, seed)
+    for _ in range(int(os.environ.get("EXAMPLES", 300))):
+        run(name, mutated(chance.choice(seeds), seeds, chance))
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [
+        ("grok", b"[[: alpha:]]ail a1\0mail a1"),
+        ("grok", b"[[:1e999:]"),
+        ("grok", b"(" * 2000 + b")" * 2000),
+        ("config", b"a: " + b"[" * 3000 + b"]" * 3000),
+        ("config", b"[" * 100_000),
+        ("config", b"deny: {lists: [%b]}" % (b"a" * 5000)),
+        ("config", b"audit: ~no-such-user/x"),
+        ("config", rb'a: "\UFFFFFFFF"'),
+        ("config", b"scope: {jsonpath: ['$[?@=~/(/]']}"),
+    ],
+    ids=lambda each: each[:30],
+)
+def test_a_target_holds_for_what_once_failed_it(name, data):
+    run(name, b"\0\0" + data)
