@@ -1,5 +1,6 @@
 import json
 import sysconfig
+import threading
 from pathlib import Path
 
 import pytest
@@ -145,3 +146,12 @@ def test_what_a_cut_answer_left_unfinished_is_not_sent_back_as_history(default_g
     sent = default_guard.send({"messages": [message, {"role": "tool", "tool_call_id": "call_0", "content": "ok"}]})
     assert sent.json["messages"][0]["tool_calls"] == message["tool_calls"][:1]
     assert "tool_calls" not in default_guard.send({"messages": [message]}).json["messages"][0]
+
+
+def test_a_long_list_denies_while_it_is_compiled_and_after():
+    before = set(threading.enumerate())
+    guard = Harness({"deny": {"lists": [], "words": [f"word{number}x" for number in range(5000)]}})
+    assert guard.denies("a word17x") and not guard.denies("a word17")
+    for thread in set(threading.enumerate()) - before:
+        thread.join()
+    assert guard.denies("a word4999x") and not guard.denies("a word5000x")

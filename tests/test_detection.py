@@ -8,6 +8,7 @@ from benchmarks import detection
 from guards import shipped
 from guards.config.files import ConfigError
 from guards.config.load import load
+from guards.detect import prefilter
 from guards.detect.examples import fill
 from guards.pipeline.history import NOTICE
 from guards.pipeline.request import HINT
@@ -121,3 +122,16 @@ def test_the_default_config_meets_its_published_bars():
     assert masked >= 0.95 * labelled > 0 and changed < 0.005 * pages
     assert detection.changed_unlabelled(records, found)[0] == 0
     assert detection.denied_requests(policy, shared("traffic/recorded.jsonl"))[0] == 0
+
+
+def test_a_rule_that_hyperscan_refuses_is_tried_on_all_text(monkeypatch):
+    class Picky(prefilter.Database):
+        def __init__(self, patterns):
+            if 0 in patterns:
+                raise ValueError
+            super().__init__(patterns)
+
+    monkeypatch.setattr(prefilter, "Database", Picky)
+    rules = [{"name": "first", "regex": r"REFUSED-\d+"}, {"name": "second", "regex": r"TAKEN-\d+"}]
+    masked = Harness({"mask": {"packs": [], "rules": rules}}).masked("REFUSED-1 TAKEN-2")
+    assert [each.partition("_")[0] for each in masked.split()] == ["FIRST", "SECOND"]

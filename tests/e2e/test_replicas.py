@@ -1,5 +1,6 @@
 """Replicas with a real Redis, behind a real HAProxy."""
 
+import base64
 import json
 import re
 import signal
@@ -87,6 +88,16 @@ def test_a_conversation_alternates_between_replicas(replicas, store, server):
             client.append(name, "x")
     altered = ask(one, server, f"Is it {SECRET}?", previous_response_id="resp_2")
     assert altered.status_code == 503 and "altered" in altered.text
+
+
+def test_what_version_1_stored_in_redis_opens(tmp_path, store, server):
+    name = "mitmguard:1:vault:4f2fe4f47cbb2293e48deb6e3748a89d6e4cf33d8593e68ce0ed73926300e095"
+    sealed = "lK/xvxhoVgOoUMc99pxIUctJGFB+z++xotLfDPdATm4XVqeYO8tHFuYlva5zBL7yz8LRzWE0oAtW"
+    sealed += "Z9aoIA5wQCtkd7c3LfZIVgt0v5RuKXBbkTMnlWlrIjCuWOyQiNPztvqu8CUlKnRjx/cq+g=="
+    redis.Redis.from_url(store).set(name, base64.b64decode(sealed))
+    server.respond = lambda request: Answer(response("PASSWORD_ce15dcf1"))
+    with Proxy(tmp_path, json.dumps({"store": store, "key": "a key for tests"}), server) as proxy:
+        assert SECRET in ask(proxy, server, "Say it", "Bearer k", previous_response_id="resp_1").text
 
 
 def test_replicas_share_one_quota_and_their_verdicts(replicas, store, server, aliyun):

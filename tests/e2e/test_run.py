@@ -5,7 +5,6 @@ import os
 import re
 import shutil
 import signal
-import socket
 import subprocess
 import sys
 import sysconfig
@@ -14,7 +13,7 @@ import venv
 import pytest
 
 from tests.e2e.test_transport import EMAIL, REQUEST, echo
-from tests.support.daemons import free_port
+from tests.support.daemons import free_port, is_open
 from tests.support.needs import ROOT, need
 from tests.support.servers import BIN, PATIENCE, Proxy, wait_until
 from tests.support.wire import OpenAI
@@ -116,11 +115,7 @@ def test_run_passes_on_signals_and_leaves_no_proxy_behind(shell, number):
     assert process.wait(PATIENCE) == (-number if number == signal.SIGKILL else 128 + number)
     process.communicate()
 
-    def is_closed():
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", port))
-
-    assert wait_until(is_closed)
+    assert wait_until(lambda: not is_open(port))
 
 
 def test_run_chains_a_company_proxy(shell, server, tmp_path):

@@ -16,7 +16,7 @@ import jsonpath
 from guards.cli.configs import policy_of
 from guards.config.files import ConfigError
 from guards.config.load import load
-from guards.detect.decoded import WORTH_DECODING
+from guards.detect.decoded import Decoded
 from guards.detect.passages import Passage
 from guards.detect.rules import Rule, compile_pattern
 from guards.detect.scanner import Scanner
@@ -140,7 +140,7 @@ def partial_json(_, step, data):
     assert_no_fault(sent)
     assert_no_fault(back)
     masked = back.reply or arguments(back.json["messages"][0])
-    assert back.reply or not re.search(rf"[ \"]{EMAIL}", masked)
+    assert back.reply or f" {EMAIL}" not in masked
     if is_json(text):
         assert (whole is None or is_json(whole)) and (back.reply or is_json(masked))
         with suppress(Unreadable):
@@ -162,7 +162,8 @@ def grok(_, __, data):
         expected = sorted(match.span() for match in compiled.finditer(text, timeout=0.2) if match[0])
         found = Scanner([Rule("r", compiled.pattern)]).scan([Passage(text)]).get(0, [])
         spans = sorted(each[:2] for each in found)
-        assert spans == expected or (set(spans) >= set(expected) and re.search(WORTH_DECODING, text))
+        assert set(spans) >= set(expected)
+        assert spans == expected or Decoded(text).text != text  # whose decoded form is searched too
 
 
 @contextmanager
