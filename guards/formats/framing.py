@@ -159,7 +159,9 @@ class ServerSentEvents(_Delimited):
             elif not written:
                 ending = line[len(content) :]
                 joint = (ending or b"\n") + b"data: "
-                out.append(field[0] + joint.join(re.split(rb"\r\n|\n|\r", _encode(payload))) + ending)
+                is_tight = field[0].endswith(b":") and not payload.startswith(" ")  # a reader drops one space
+                start = field[0].rstrip(b": ") + (b":" if is_tight else b": ")
+                out.append(start + joint.join(re.split(rb"\r\n|\n|\r", _encode(payload))) + ending)
                 written = True
         return b"".join(out) if written else _encode(payload)
 

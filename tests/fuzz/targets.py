@@ -84,6 +84,8 @@ def framings(kind, step, data):
     assert b"".join(e.raw for e in whole) == b"".join(e.raw for e in pieces) == data and said(whole) == said(pieces)
     for event in (each for each in whole if each.data is not None):
         assert [each.data for each in read([make().rewrite(event, '{"a":"你"}')]) if each.payload] == [{"a": "你"}]
+        if make is ServerSentEvents and event.raw.startswith(b"data:"):
+            assert [each.payload for each in read([make().rewrite(event, " a")])] == [" a"]
 
 
 def streams(kind, step, data):

@@ -22,6 +22,8 @@ def test_a_target_holds_for_changed_seeds(name):
 @pytest.mark.parametrize(
     ("name", "data"),
     [
+        ("framings", b"data\ndata: {}\n\n"),
+        ("framings", b"data:{}\n\n"),
         ("grok", b"[[: alpha:]]ail a1\0mail a1"),
         ("grok", b"[[:1e999:]"),
         ("grok", b"(" * 2000 + b")" * 2000),
