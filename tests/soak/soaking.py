@@ -67,7 +67,8 @@ async def _call_in_turn(outcome, proxy, url, numbers, total):
     async with httpx.AsyncClient(proxy=proxy.url, timeout=PATIENCE, verify=False) as client:
         for number in numbers:
             chance = random.Random(number)
-            (kind,) = chance.choices(list(KINDS), KINDS.values())
+            # Each kind comes once at the start, so that a short soak has the rare ones too.
+            kind = list(KINDS)[number] if number < len(KINDS) else chance.choices(list(KINDS), KINDS.values())[0]
             try:
                 await call(client, url, number, kind, chance)
             except Injected:
