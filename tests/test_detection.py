@@ -126,10 +126,10 @@ def test_the_default_config_meets_its_published_bars():
 
 def test_a_rule_that_hyperscan_refuses_is_tried_on_all_text(monkeypatch):
     class Picky(prefilter.Database):
-        def __init__(self, patterns):
+        def __init__(self, patterns, flags):
             if 0 in patterns:
                 raise ValueError
-            super().__init__(patterns)
+            super().__init__(patterns, flags=flags)
 
     monkeypatch.setattr(prefilter, "Database", Picky)
     rules = [{"name": "first", "regex": r"REFUSED-\d+"}, {"name": "second", "regex": r"TAKEN-\d+"}]

@@ -217,10 +217,34 @@ def test_scanning_by_lines_finds_what_one_search_would(parts, samples):
         assert [f[:2] for f in found.get(at, [])] == [m.span() for m in rule.pattern.finditer(text) if m[0]]
 
 
-@given(mixed([*NOISE, "\t", "\x01", "\x85", "\u2028", "B", "AD", "ß", "ss"], 8), st.sampled_from([*WORDS, "ß", "b a"]))
-def test_the_sieve_never_hides_a_word(text, word):
-    words = WordList({"list": [word]})
-    assert words.find([Passage(text)]).get(0) == words.search(fold(text), 0, final=True)[0]
+numeric = st.lists(
+    st.builds(
+        "{}{}".format,
+        st.sampled_from(["[0-9]"] * 4 + ["1", "[ -]", r"\.", "[0-9 ]", "x", "(?:[ .]?[0-9])", "(?:11|[0-9]-)", "\n"]),
+        st.sampled_from(["", "", "?", "{2}", "{3}", "{2,4}", "{0,3}", "{5}", "{6}", "{14}"]),
+    ),
+    min_size=1,
+    max_size=5,
+).map("".join)
+
+
+@given(numeric.flatmap(lambda pattern: st.tuples(st.just(pattern), st.from_regex(pattern, fullmatch=True))))
+def test_a_rule_of_digits_is_run_wherever_it_matches(case):
+    rule, text = Rule("r", case[0]), f"a\nb{case[1]}c\nd"
+    found = Scanner([rule]).scan([Passage("a"), Passage(text)]).get(1, [])
+    assert [each[:2] for each in found] == [match.span() for match in rule.pattern.finditer(text) if match[0]]
+
+
+@given(
+    st.lists(mixed([*NOISE, "\t", "\x01", "\x1c", "\x85", "\u2028", "B", "AD", "ß", "ss", "BAD", "WORDING"], 8)),
+    st.sets(st.sampled_from([*WORDS, "ß", "b a", "bad wording", "badwording"]), min_size=1, max_size=3),
+    st.integers(0, 3),
+)
+def test_the_sieve_never_hides_a_word(samples, chosen, patterns):
+    with mock.patch("guards.detect.word_sieve._PATTERNS", patterns):
+        words = WordList({"list": sorted(chosen)})
+    denied = [at for at, text in enumerate(samples) if words.search(fold(text), 0, final=True)[0]]
+    assert list(words.find([Passage(text) for text in samples])) == denied
 
 
 values = st.recursive(

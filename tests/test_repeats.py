@@ -6,7 +6,7 @@ import pytest
 
 from guards.detect.scanner import Scanner
 from tests.support.harness import Harness
-from tests.support.wire import OpenAI
+from tests.support.wire import JSON, OpenAI
 
 FILLER = "An ordinary line of 1234567 characters.\n"
 
@@ -45,3 +45,15 @@ def test_only_a_large_request_is_scanned_off_the_event_loop(default_guard, monke
     default_guard.masked(FILLER)
     default_guard.masked(FILLER * 20_000)
     assert threads[0] is not threads[-1]
+
+
+def test_a_replacement_shows_its_groups_every_time():
+    rule = {"name": "mail", "regex": r"\w+@(?P<host>\S+)", "type": "replace", "value": "**@$host"}
+    guard = Harness({"mask": {"packs": [], "rules": [rule]}})
+    assert [guard.masked(FILLER * 10 + "ada@example.com") for _ in range(2)] == [FILLER * 10 + "**@example.com"] * 2
+
+
+def test_a_path_that_passed_is_guarded_once_its_headers_name_a_format(default_guard):
+    call = {"jsonrpc": "2.0", "id": 1, "method": "tools/call", "params": {"arguments": {"q": "bluebird"}}}
+    sent = [default_guard.send(call, "/tools", JSON | extra) for extra in ({}, {"mcp-session-id": "1"}, {})]
+    assert [each.reply is not None for each in sent] == [False, True, False]

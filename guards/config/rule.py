@@ -77,6 +77,7 @@ class RuleConfig(Section):
     examples: list[str] = []
     counterexamples: list[str] = []
 
+    _is_shipped: bool = False
     _check_value = field_validator("value")(check_replacement)
 
     @field_validator("name")
@@ -108,6 +109,7 @@ class RuleConfig(Section):
             raise ValueError("`value` has no effect here. Add `type: replace`")
         if not _is_shipped(info):
             self.run_examples()
+        self._is_shipped = _is_shipped(info)
         return self
 
     def run_examples(self) -> None:
@@ -130,6 +132,7 @@ class RuleConfig(Section):
             int(self.group) if self.group.isdecimal() else self.group,
             VALIDATORS[self.validator] if self.validator else None,
             self.context,
+            self._is_shipped,
         )
 
 

@@ -1,7 +1,6 @@
 """What the words around a match say about it."""
 
 import re
-import time
 
 import regex
 
@@ -22,11 +21,8 @@ def after(match: regex.Match[str], length: int = AFTER) -> str:
     return match.string[match.end() : match.end() + length]
 
 
-def is_near(words: regex.Pattern[str], match: regex.Match[str], deadline: float | None = None) -> bool:
-    """Raises TimeoutError once the thread's clock is past the deadline."""
-    seconds = deadline and deadline - time.thread_time()
-    if seconds is not None and seconds <= 0:
-        raise TimeoutError
+def is_near(words: regex.Pattern[str], match: regex.Match[str], seconds: float | None = None) -> bool:
+    """Raises TimeoutError."""
     sides = before(match), after(match).partition("\n")[0]
     return any(words.search(side, concurrent=False, timeout=seconds) for side in sides)
 

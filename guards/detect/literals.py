@@ -19,7 +19,8 @@ def without_surrogates(text: str) -> str:
 def automaton_of(strings: Sequence[bytes]) -> BytesAhoCorasick:
     """For telling whether any occurs in much text. For up to some 50, this kind uses vector instructions."""
     is_middling = len(strings) > 50 and sum(map(len, strings)) < 5000
-    return BytesAhoCorasick(strings, MatchKind.LeftmostFirst, Implementation.DFA if is_middling else _NFA)
+    kind = Implementation.DFA if is_middling else _NFA if len(strings) > 50 else Implementation.NoncontiguousNFA
+    return BytesAhoCorasick(strings, MatchKind.LeftmostFirst, kind)
 
 
 class Literals:
@@ -28,6 +29,7 @@ class Literals:
     def __init__(self, strings: Iterable[str]) -> None:
         self.strings = list(strings)
         self.longest = max(map(len, self.strings), default=0)
+        self._shortest = min(map(len, self.strings), default=0)
         self._automaton = None
         if len(self.strings) > _FEW:
             self._automaton = AhoCorasick(self.strings, MatchKind.Standard, False, _NFA)
@@ -36,6 +38,8 @@ class Literals:
 
     def find(self, text: str) -> list[tuple[int, int, int]]:
         """Every occurrence, overlapping ones too, as (index in `strings`, start, end)."""
+        if len(text) < self._shortest:
+            return []
         if self._automaton:
             return self._automaton.find_matches_as_indexes(text, True)
         found = []
@@ -51,7 +55,9 @@ class Literals:
         if not self._ordered:
             self._initials, self._ordered = frozenset([each[0] for each in self.strings]), sorted(self.strings)
         ordered, initials, starts = self._ordered, self._initials, []
-        for at in range(max(start, len(text) - self.longest + 1), len(text)):
+        if (first := len(text) - self.longest + 1) < start:
+            first = start
+        for at in () if initials.isdisjoint(text[first:]) else range(first, len(text)):
             if text[at] in initials:
                 tail = text[at:]
                 after = bisect_right(ordered, tail)

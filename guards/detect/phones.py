@@ -1,13 +1,14 @@
 """Tells a phone number from other digits: by its country code, its form, or the words around it."""
 
 import re
+from functools import lru_cache
 
 import regex
 
 from guards.detect.context import after, before, is_named_as_id
 
 _DEVICES = (
-    r"(?:tele|cell|smart)?phones?|tel|mobile|mob|cell|fax|landline|hotline|whatsapp|telefon[eo]?|téléphone"
+    r"phones?|telephones?|cellphones?|smartphones?|tel|mobile|mob|cell|fax|landline|hotline|whatsapp|telefon[eo]?|téléphone"
     r"|手机|电话|電話|座机|传真|热线|联系方式"
 )
 _PLACES = r"desk|office|home|work|direct|contact"
@@ -22,6 +23,7 @@ _LABEL_BEFORE = re.compile(
 )
 _ACT_BEFORE = re.compile(rf"(?i)(?<![a-z_])(?:{_ACTS})(?![a-z_(])[^\n\d=(),.;]{{0,30}}\Z")
 _LABEL_AFTER = re.compile(rf"(?i)[ \t]*[-(]?[ \t]*(?:{_DEVICES}|{_PLACES})(?![a-z]|:| [a-z])")
+_ANY_WORD = re.compile(f"{_DEVICES}|{_PLACES}|{_ACTS}|number")  # five times as fast as those
 _SOMETHING_ELSE = re.compile(
     r"""(?x) (?:19|20)\d\d([-./])\d\d?\1\d\d?(?:[ ]\d\d)?
       | \d\d?([-./])\d\d?\2(?:19|20)\d\d
@@ -47,25 +49,32 @@ def is_phone(value: str, match: regex.Match[str]) -> bool:
     if number.startswith("+"):
         return _is_possible(number)
     lead = before(match)
-    if _DEVICE_BEFORE.search(lead) or _LABEL_BEFORE.search(lead) or _LABEL_AFTER.match(after(match)):
+    has_word = _ANY_WORD.search(lead.casefold())
+    if (has_word and (_DEVICE_BEFORE.search(lead) or _LABEL_BEFORE.search(lead))) or _LABEL_AFTER.match(after(match)):
         return True
-    if is_named_as_id(match):
+    may_be_dialled = not number.isdigit() or (len(number) > 8 and not _TIMESTAMP.fullmatch(number))
+    if _TELLING.fullmatch(number) or (has_word and may_be_dialled and _ACT_BEFORE.search(lead)):
+        return not is_named_as_id(match)
+    if len(number) <= 10 or not _WITH_TRUNK.fullmatch(number) or is_named_as_id(match):
         return False
-    if _TELLING.fullmatch(number):
-        return True
-    if _ACT_BEFORE.search(lead) and (not number.isdigit() or (len(number) > 8 and not _TIMESTAMP.fullmatch(number))):
-        return True
     stands_alone = not re.search(r"\b[0-9A-Fa-f]{2,} \Z", lead) and not re.match(r" [0-9A-Fa-f]{2}\b", after(match))
-    return bool(stands_alone and len(number) > 10 and _WITH_TRUNK.fullmatch(number) and _is_national(number))
+    return stands_alone and _is_national(number)
+
+
+@lru_cache(maxsize=4096)
+def _is_whole_length(country: int, digits: int) -> bool:
+    import phonenumbers  # slow to import, and most texts never have a candidate
+
+    reason = phonenumbers.is_possible_number_with_reason(phonenumbers.PhoneNumber(country, int("1" * digits)))
+    return reason == phonenumbers.ValidationResult.IS_POSSIBLE
 
 
 def _is_possible(number: str) -> bool:
-    import phonenumbers  # slow to import, and most texts never have a candidate
+    plain = _PLAIN_INTERNATIONAL.fullmatch(number)  # parsing takes far longer
+    if plain and _is_whole_length(int(plain[1]), len(_NOT_DIGIT.sub("", plain[2]).lstrip("0")) or 1):
+        return True
+    import phonenumbers
 
-    if plain := _PLAIN_INTERNATIONAL.fullmatch(number):  # parsing takes ten times as long
-        parsed = phonenumbers.PhoneNumber(int(plain[1]), int(_NOT_DIGIT.sub("", plain[2])))
-        if phonenumbers.is_possible_number_with_reason(parsed) == phonenumbers.ValidationResult.IS_POSSIBLE:
-            return True
     try:
         reason = phonenumbers.is_possible_number_with_reason(phonenumbers.parse(number))
     except phonenumbers.NumberParseException:

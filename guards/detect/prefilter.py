@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from guards.detect.clues import clue_to
+from guards.detect.digit_runs import DIGIT_RUN, needs_digit_run
 from guards.detect.passages import batches, character_offsets
 from guards.detect.shapes import STAND_INS, reach_of, shape_of
-from guards.detect.vectorised import Database
+from guards.detect.vectorised import ONCE, Database
 
 Places = dict[int, list[tuple[int, int]]]
 """By a pattern's index, the runs of whole lines in which a match may begin, in order."""
@@ -16,9 +17,9 @@ Places = dict[int, list[tuple[int, int]]]
 _STAND_INS = [(wide.encode(), letter.encode()) for wide, letter in STAND_INS.items()]
 
 
-def _compile(clues: dict[int, bytes]) -> Database | None:
+def _compile(clues: dict[int, bytes], flags: int = 0) -> Database | None:
     try:
-        return Database(clues) if clues else None
+        return Database(clues, flags=flags) if clues else None
     except ValueError:
         return None
 
@@ -33,17 +34,21 @@ def _with_stand_ins(data: bytes) -> bytes:
 class Prefilter:
     def __init__(self, patterns: Sequence[str]) -> None:
         clues: dict[int, bytes] = {}
+        numeric: dict[int, bytes] = {}
         self.reaches: list[int | None] = []
         """For each pattern, see `reach_of`."""
         for index, pattern in enumerate(patterns):
             self.reaches.append(reach_of(pattern))
-            if clue := clue_to(shape_of(pattern)):
-                clues[index] = clue
+            if clue := clue_to(shape := shape_of(pattern)):
+                (numeric if self.reaches[index] is not None and needs_digit_run(shape) else clues)[index] = clue
+        self._numeric, self._run_index = _compile(numeric, ONCE), len(patterns)
+        clues |= {self._run_index: DIGIT_RUN} if self._numeric else numeric
         self._database = _compile(clues)
         if clues and not self._database:  # one is too large for Hyperscan, which does not say which
             clues = {index: clue for index, clue in clues.items() if _compile({index: clue})}
             self._database = _compile(clues)
-        self.unfiltered = [index for index in range(len(patterns)) if not (self._database and index in clues)]
+        filtered = {*clues, *(numeric if self._run_index in clues else ())} if self._database else set()
+        self.unfiltered = [index for index in range(len(patterns)) if index not in filtered]
         """The patterns that have to be tried on all text."""
 
     def places(self, texts: Sequence[bytes]) -> dict[int, Places]:
@@ -80,7 +85,15 @@ class Prefilter:
                 start, stop = data.rfind(b"\n", 0, end - 1) + 1, data.find(b"\n", end - 1) + 1 or len(data)
             lines.add((start, stop, index))
 
+        def note_numeric(index: int, *_: object) -> None:
+            lines.add((start, stop, index))
+
         self._database.search(data, note)
+        for line in [each for each in lines if each[2] == self._run_index]:
+            assert self._numeric
+            lines.remove(line)
+            start, stop, _ = line
+            self._numeric.search(data[start:stop], note_numeric)
         return sorted(lines)
 
 

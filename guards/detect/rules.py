@@ -17,6 +17,8 @@ from guards.errors import GuardError
 RuleType = Literal["placeholder", "replace", "hash"]
 
 _SHORT = 10_000  # characters
+_LINE = 1000
+_MOMENT = 0.002  # seconds
 
 
 class Group(NamedTuple):
@@ -47,6 +49,8 @@ class Rule:
     group: str | int = 0
     validator: Validator | None = None
     context: str | None = None
+    is_shipped: bool = False
+    """Then its pattern is known to be quick on a line, and a timeout would cost more than the search."""
 
     @cached_property
     def pattern(self) -> regex.Pattern[str]:
@@ -64,24 +68,25 @@ class Rule:
     ) -> list[regex.Match[str]]:
         """Those that begin in `places`, which are whole lines. The pattern may look `reach` characters further."""
         allowance = Allowance(len(text)) if allowance is None else allowance
-        left, matches, finditer = allowance[self], [], self.pattern.finditer
-        deadline = time.thread_time() + left
+        matches, finditer, since = [], self.pattern.finditer, time.monotonic()
         try:
             for start, end in places or [(0, len(text))]:
+                seconds = None if self.is_shipped and end - start < _LINE else allowance.left(self, end - start)
                 # Letting other threads run costs more than a short search. A long one must not hold them up.
-                seconds = min(left, limits.current.pattern_seconds * (1 + (end - start) / limits.MB))
                 for match in finditer(text, start, end + reach, concurrent=end - start > _SHORT, timeout=seconds):
                     if match.start() < end:
                         matches.append(match)
-                if (left := deadline - time.thread_time()) <= 0:
-                    raise TimeoutError
+                since = allowance.charge(self, since)
             if self.context:
-                matches = [m for m in matches if m.groupdict().get("sure") or is_near(self._context, m, deadline)]
-                left = deadline - time.thread_time()
+                found, matches = matches, []
+                for match in found:
+                    seconds = None if self.is_shipped else allowance.left(self, 0)
+                    if match.groupdict().get("sure") or is_near(self._context, match, seconds):
+                        matches.append(match)
+                    since = allowance.charge(self, since)
         except TimeoutError:
             limit = limits.named("pattern_seconds")
             raise GuardError(f"the rule '{self.name}' ran past {limit}; rewrite it to backtrack less") from None
-        allowance[self] = max(left, 0)
         group, validator = self.group, self.validator
         return [m for m in matches if (value := m[group]) and (validator is None or validator(value, m))]
 
@@ -89,26 +94,37 @@ class Rule:
     def _context(self) -> regex.Pattern[str]:
         return regex.compile(grok.expand(self.context or ""), regex.IGNORECASE)
 
-    def whole(self, value: str, start: int = 0, rank: int = 0) -> "Finding":
-        """For a value that something other than this rule's pattern has found."""
-        match = self.pattern.match(value)
-        assert match
-        return Finding(start, start + len(value), self, rank, match)
 
-
-class Allowance(dict[Rule, float]):
+class Allowance:
     """The seconds that each rule has left for one request's texts, so that many short ones cannot add up."""
 
     def __init__(self, size: int) -> None:
         self._seconds = limits.current.pattern_seconds * (1 + size / limits.MB)
+        self._spent: dict[Rule, float] = {}
+        self._worked = time.thread_time()
 
-    def __missing__(self, rule: Rule) -> float:
-        return self._seconds
+    def left(self, rule: Rule, length: int) -> float:
+        """For one search of so many characters."""
+        return min(self._seconds - self._spent.get(rule, 0), limits.current.pattern_seconds * (1 + length / limits.MB))
+
+    def charge(self, rule: Rule, since: float) -> float:
+        """Returns the monotonic time. Raises TimeoutError."""
+        now = time.monotonic()
+        seconds = now - since
+        if seconds > _MOMENT:  # it may have waited for other threads. The clock that tells is slow to read
+            worked, self._worked = self._worked, time.thread_time()
+            seconds = min(seconds, self._worked - worked)
+        self._spent[rule] = spent = self._spent.get(rule, 0) + seconds
+        if spent >= self._seconds:
+            raise TimeoutError
+        return now
 
 
 class Finding(NamedTuple):
     start: int
     end: int
     rule: Rule
-    rank: int  # the rule's place in the policy
-    match: regex.Match[str]
+    rank: int = 0  # the rule's place in the policy
+    begin: int = 0  # of the whole match
+    match: regex.Match[str] | None = None
+    """Only for a rule with a replacement. Without it, a finding holds none of the text."""

@@ -1,7 +1,7 @@
 """Finds rules' values in passages.
 
 One pass over all of them says which rules could match on which lines. Only those rules run, and
-only there. For a passage that was seen before, only the rules that found something then run.
+only there. For a passage that was seen before, where its values stand is remembered.
 """
 
 from collections.abc import Iterable, Sequence
@@ -13,6 +13,8 @@ from guards.detect.passages import Passage, utf8
 from guards.detect.prefilter import Places, prefilter_for
 from guards.detect.rules import Allowance, Finding, Rule
 from guards.store.lru import Lru
+
+_FINDING_BYTES = 200
 
 
 def _with_lines_before(text: str, runs: list[tuple[int, int]]) -> list[tuple[int, int]]:
@@ -34,28 +36,28 @@ class Scanner:
         self._prefilter = prefilter_for(patterns)
         self._encoded_rank = len(rules)
         self._words_of = {rank: index for index, (rank, _) in enumerate(bound, len(rules) + 1)}
-        self._seen: Lru[Places] = Lru(limits.SEEN_BYTES)  # which holds none of any text
+        self._seen: Lru[tuple[Finding, ...]] = Lru(limits.SEEN_BYTES)  # which holds none of any text
 
     def scan(self, passages: Sequence[Passage]) -> dict[int, list[Finding]]:
         """By the index of each passage that has any, the earlier rule's findings first. They may overlap."""
-        known = self._seen.get_all([passage.digest for passage in passages])
-        new = [at for at, places in enumerate(known) if places is None and passages[at].scanned]
-        candidates = self._prefilter.places([passages[at].data for at in new]) if self.rules and new else {}
-        allowance = Allowance(sum([len(passage.data) for passage in passages]))
-        findings = {
-            at: self._findings(passages[at].text, places, allowance)
-            for at, places in enumerate(known)
-            if places and passages[at].scanned
-        }
-        for number, at in enumerate(new):
-            passage, fruitful = passages[at], {}
-            if (places := candidates.get(number)) and (found := self._findings(passage.text, places, allowance)):
-                findings[at] = found
-                ranks = {each.rank if each.match.string is passage.text else self._encoded_rank for each in found}
-                ranks.update([self._words_of[rank] for rank in ranks if rank in self._words_of])
-                fruitful = {rank: places[rank] for rank in ranks}
-            if passage.digest:
-                self._seen.put(passage.digest, fruitful, sum([250 + 130 * len(each) for each in fruitful.values()]))
+        findings, new = {}, []
+        for at, known in enumerate(self._seen.get_all([passage.digest for passage in passages])):
+            if known is None and passages[at].scanned:
+                new.append(at)
+            elif known and passages[at].scanned:
+                findings[at] = list(known)
+        if not (new and self.rules):
+            return findings
+        unseen = [passages[at].data for at in new]
+        allowance = Allowance(sum(map(len, unseen)))
+        for number, places in self._prefilter.places(unseen).items():
+            if found := self._findings(passages[new[number]].text, places, allowance):
+                findings[new[number]] = found
+        self._seen.put_all(
+            (digest, tuple(kept := findings.get(at, ())), _FINDING_BYTES * len(kept))
+            for at in new
+            if (digest := passages[at].digest) and not (at in findings and any(each.match for each in findings[at]))
+        )
         return findings
 
     def _findings(self, text: str, places: Places, allowance: Allowance) -> list[Finding]:
@@ -70,7 +72,8 @@ class Scanner:
                 rule = self.rules[rank]
                 for match in rule.matches(text, places[rank], self._prefilter.reaches[rank] or 0, allowance):
                     if not self._allow or match[rule.group].casefold() not in self._allow:
-                        findings.append(Finding(*match.span(rule.group), rule, rank, match))
+                        kept = match if rule.replacement else None
+                        findings.append(Finding(*match.span(rule.group), rule, rank, match.start(), kept))
         return findings
 
     def _encoded(

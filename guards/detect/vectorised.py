@@ -8,18 +8,20 @@ import hyperscan
 OnMatch = Callable[[int, int, int, int, object], bool | None]
 """Is given a pattern's index, zero, and where the match ends. True ends the search."""
 
+ANY_CASE, ONCE = hyperscan.HS_FLAG_CASELESS, hyperscan.HS_FLAG_SINGLEMATCH
+
 
 def _stop(*match: object) -> bool:
     return True
 
 
 class Database:
-    def __init__(self, patterns: Mapping[int, bytes], literal: bool = False) -> None:
+    def __init__(self, patterns: Mapping[int, bytes], literal: bool = False, flags: int = 0) -> None:
         """Raises ValueError if one is too large. Other threads run meanwhile."""
         self._inner = hyperscan.Database()
         self._threads = threading.local()
         try:
-            self._inner.compile(list(patterns.values()), ids=list(patterns), literal=literal)
+            self._inner.compile(list(patterns.values()), ids=list(patterns), flags=flags, literal=literal)
         except hyperscan.error:
             raise ValueError("a pattern is too large for Hyperscan") from None
 

@@ -1,46 +1,102 @@
-"""A fast test that rules out nearly all text that has no denied word, without folding it whole.
+"""Fast tests that rule out nearly all text that has no denied word, without folding it whole.
 
-Most words are looked for with all white space left out, which spares collapsing it. A short one
-would then turn up inside other words all the time, so it is looked for between separators.
+The first searches the text as it is. It has a pattern for each of some words, and for the rest takes
+their longest part. It cannot see through control characters, so it lets text with one through.
+
+The second has to copy the text. It looks for most words with all white space left out, which spares
+collapsing it. A short one would then turn up inside other words, so it is looked for between separators.
 """
 
 import threading
-from collections.abc import Collection
+from bisect import bisect_right
+from collections.abc import Collection, Iterable, Sequence
 
 from guards.detect.folding import CONTROLS, LOWER, fold_beyond_ascii
-from guards.detect.passages import Passage, utf8
-from guards.detect.vectorised import Database
+from guards.detect.passages import Passage, batches, utf8
+from guards.detect.vectorised import ANY_CASE, Database
 
 _SHORT = 7
+_TELLING = 6  # bytes of a part, below which it is in most texts
 _LONGEST = 100  # bytes of a word that are looked for
+_PATTERNS = 200  # words; a pattern takes far longer to compile than a fixed string
 _AT_ONCE = 2000  # words; a longer list takes seconds to compile, which start-up does not wait for
-_LEFT_OUT = CONTROLS + bytes(code for code in range(128) if chr(code).isspace())
+_SPACES = bytes(code for code in range(128) if chr(code).isspace())
+_LEFT_OUT = CONTROLS + _SPACES
 _SEPARATED = bytes(code if bytes([code]).isalnum() else 32 for code in LOWER)
+
+
+def _escaped(data: bytes) -> bytes:
+    return b"".join(b"\\x%02x" % code for code in data)
+
+
+def _is_short(word: bytes) -> bool:
+    return word.isalnum() and len(word) <= _SHORT
+
+
+def _pattern(word: bytes) -> bytes:
+    if _is_short(word):
+        return rb"(?:^|[^a-z0-9])%b(?:[^a-z0-9]|$)" % word
+    return (b"[%b]+" % _escaped(_SPACES)).join(map(_escaped, word[:_LONGEST].split()))
+
+
+def _longest_part(word: bytes) -> bytes:
+    return max(word.split(), key=len)[:_LONGEST]
+
+
+def _fixed(strings: Iterable[bytes], flags: int = 0) -> Database | None:
+    numbered = dict(enumerate(set(strings)))
+    return Database(numbered, literal=True, flags=flags) if numbered else None
+
+
+def _first_test(words: list[bytes]) -> list[Database]:
+    """None if it would rule out little."""
+    words = sorted(words, key=lambda word: len(_longest_part(word)))
+    parts = [_longest_part(word) for word in words[_PATTERNS:]]
+    if parts and len(parts[0]) < _TELLING:
+        return []
+    patterns = [b"[%b]" % _escaped(CONTROLS), *map(_pattern, words[:_PATTERNS])]
+    return [each for each in (Database(dict(enumerate(patterns)), flags=ANY_CASE), _fixed(parts, ANY_CASE)) if each]
+
+
+def _hit(databases: list[Database], data: bytes, starts: list[int]) -> set[int]:
+    """Of a batch's texts, those in which a match ends."""
+    hit: set[int] = set()
+    for database in databases:
+        database.search(data, lambda _index, _start, end, _flags, _context: hit.add(bisect_right(starts, end - 1) - 1))
+    return hit
 
 
 class WordSieve:
     def __init__(self, folded_words: Collection[str]) -> None:
-        self._databases: list[Database | None] = []
+        self._first: list[Database] = []
+        self._second: list[Database | None] = []
         if len(folded_words) <= _AT_ONCE:
             self._compile(folded_words)
         else:
             threading.Thread(target=self._compile, args=[folded_words], daemon=True).start()
 
     def _compile(self, folded_words: Collection[str]) -> None:
-        short: set[bytes] = set()
-        long: set[bytes] = set()
-        for word in map(utf8, folded_words):
-            if word.isalnum() and len(word) <= _SHORT:
-                short.add(b" %b " % word)
-            else:
-                long.add(word.replace(b" ", b"")[:_LONGEST])
-        self._databases = [Database(dict(enumerate(each)), literal=True) if each else None for each in (short, long)]
+        words = list(map(utf8, folded_words))
+        self._second = [
+            _fixed(b" %b " % word for word in words if _is_short(word)),
+            _fixed(word.replace(b" ", b"")[:_LONGEST] for word in words if not _is_short(word)),
+        ]
+        self._first = _first_test(words) if words else []
 
-    def may_hold_word(self, passage: Passage) -> bool:
-        if not self._databases:
+    def suspects(self, passages: Sequence[Passage]) -> list[int]:
+        """The indexes of those that may hold a word, in order."""
+        texts = [each.data if each.text.isascii() else utf8(fold_beyond_ascii(each.text)) for each in passages]
+        return [at for at in self._past_first(texts) if self._is_past_second(texts[at])]
+
+    def _past_first(self, texts: list[bytes]) -> Iterable[int]:
+        if not (databases := self._first):
+            return range(len(texts))
+        return sorted({first + at for data, first, starts in batches(texts) for at in _hit(databases, data, starts)})
+
+    def _is_past_second(self, data: bytes) -> bool:
+        if not self._second:
             return True
-        short, long = self._databases
-        data = passage.data if passage.text.isascii() else utf8(fold_beyond_ascii(passage.text))
+        short, long = self._second
         if long and long.search(data.translate(LOWER, _LEFT_OUT)):
             return True
         return bool(short and short.search(b" %b " % data.translate(_SEPARATED, CONTROLS)))

@@ -38,14 +38,13 @@ class WordList:
 
     def find(self, passages: Sequence[Passage]) -> dict[int, str]:
         """By the index of each passage that is denied, the name of a list that denies it."""
+        known = self._clean.get_all([each.digest for each in passages]) if self._names else ()
+        new = [at for at, is_clean in enumerate(known) if not is_clean and passages[at].scanned]
         denied = {}
-        for at, is_clean in enumerate(self._clean.get_all([each.digest for each in passages]) if self else ()):
-            if is_clean or not (passage := passages[at]).scanned:
-                continue
-            if self._sieve.may_hold_word(passage) and (name := self.search(fold(passage.text), 0, final=True)[0]):
-                denied[at] = name
-            elif passage.digest:
-                self._clean.put(passage.digest, True, 0)
+        for number in self._sieve.suspects([passages[at] for at in new]):
+            if name := self.search(fold(passages[new[number]].text), 0, final=True)[0]:
+                denied[new[number]] = name
+        self._clean.put_all([(digest, True, 0) for at in new if (digest := passages[at].digest) and at not in denied])
         return denied
 
     def search(self, folded: str, start: int, final: bool) -> tuple[str | None, int]:
@@ -101,7 +100,7 @@ class WordWatch:
             self._offsets = self._offsets[undecided - start :] + _last_offsets(text, base, wanted)
         elif self._offsets:
             self._offsets = []
-        self._folded = folded[max(undecided - self._words.context, 0) :]
+        self._folded = folded[undecided - self._words.context :] if undecided > self._words.context else folded
         self.decided = self._offsets[0] if self._offsets else self._length
 
 

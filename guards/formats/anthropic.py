@@ -46,6 +46,7 @@ def _delta(index: int, key: str, text: str) -> Outgoing:
 
 class AnthropicReader(StreamReader):
     when_blocked = "carry"
+    follows_text = False
 
     def __init__(self, format: "Anthropic") -> None:
         super().__init__(format)

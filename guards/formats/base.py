@@ -16,6 +16,8 @@ Json = dict[str, Any]
 JSON_LINES = ("ndjson", "jsonl", "json-lines", "jsonlines", "stream+json")
 """How the media types of a JSON value a line end."""
 
+CLAIMING_HEADERS = ("content-type", "accept", "upgrade", "mcp-protocol-version", "mcp-session-id")
+
 
 class Claim(IntEnum):
     """How strongly a request's head says that it is in a format."""
@@ -105,6 +107,8 @@ class StreamReader:
     """What becomes of a channel's undecided end that holds up other channels. See `carrier`."""
     has_error_event: ClassVar[bool] = True
     """Whether clients are known to take what `fail` gives for an error."""
+    follows_text: ClassVar[bool] = True
+    """Whether `sent` learns anything from an event that differs from the last in its text alone."""
 
     def __init__(self, format: "Format") -> None:
         self.format = format
@@ -153,7 +157,8 @@ class Format(ABC):
 
     @classmethod
     @abstractmethod
-    def claim(cls, head: Head) -> Claim: ...
+    def claim(cls, head: Head) -> Claim:
+        """Goes by the method, the path and `CLAIMING_HEADERS` alone: the answer is remembered under those."""
 
     @classmethod
     def fits(cls, request: Json) -> bool:

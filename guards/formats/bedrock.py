@@ -74,6 +74,7 @@ class _Bedrock(Format):
 
 class _ConverseReader(StreamReader):
     when_blocked = "carry"
+    follows_text = False
 
     def __init__(self, format: Format) -> None:
         super().__init__(format)

@@ -35,6 +35,8 @@ def _cited(citation: Json, plan: Path, text: Path) -> list[Span]:
 
 
 class _Reader(StreamReader):
+    follows_text = False
+
     def __init__(self, format: Format) -> None:
         super().__init__(format)
         self._started = self._spoken = self._calling = False

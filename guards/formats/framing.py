@@ -129,11 +129,16 @@ class ServerSentEvents(_Delimited):
     filler = re.compile(rb"(?:(?::[^\r\n]*+)?[\r\n])++")
     _FIELD = re.compile(rb"(?:\xef\xbb\xbf)?(data|event|id|retry|status|)(?:: ?|$)")
 
-    _USUAL = re.compile(rb"(?:event: ([^\r\n]*+)\n)?data: ([^\r\n]*+)\n\n")
+    _USUAL = re.compile(rb"(?:event: ([^\r\n]*+)\n)?data: (\{[^\r\n]*+)\n\n")
 
     def feed(self, data: bytes) -> list[Event]:
         if not self._buffer and (usual := self._USUAL.fullmatch(data)):
-            return [Event.parse(data, _decode(usual[2]), _decode(usual[1]) if usual[1] else "")]
+            check_event_size(data)
+            name, payload = usual.groups(b"")
+            try:
+                return [Event(data, payload.decode(), name.decode(), document.parse_plain(payload, False))]
+            except ValueError:
+                pass
         return super().feed(data)
 
     def _read(self, raw: bytes) -> Event:

@@ -84,6 +84,7 @@ def _cited(candidate: Json) -> list[Json]:
 
 class _Reader(StreamReader):
     when_blocked = "carry"
+    follows_text = False
     format: "Gemini"
 
     def __init__(self, format: Format) -> None:

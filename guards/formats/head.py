@@ -31,7 +31,8 @@ class Head:
 
     @cached_property
     def query(self) -> dict[str, str]:
-        return {name.lower(): values[-1] for name, values in parse_qs(self.target.partition("?")[2]).items()}
+        query = self.target.partition("?")[2]
+        return {name.lower(): values[-1] for name, values in parse_qs(query).items()} if query else {}
 
     @property
     def media_type(self) -> str:

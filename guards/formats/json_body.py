@@ -10,6 +10,13 @@ from guards.formats.rewriting import rewrite
 from guards.formats.slots import Slot
 
 _MISSES = 3
+_BEGINNING = 40
+
+
+def _find(data: bytes, literal: bytes, at: int) -> int:
+    """`find` takes long to prepare for a long string."""
+    start = data.find(literal[:_BEGINNING], at)
+    return start if start < 0 or data.startswith(literal, start) else data.find(literal, start)
 
 
 class JsonBody:
@@ -43,10 +50,11 @@ class JsonBody:
         spellings = [encode_basestring_ascii, encode_basestring]
         for slot, old in self._watched or ():
             if (new := slot.owner[slot.key]) is old:
+                at += len(old) if slot.turn >= 0 and type(old) is str else 0  # turns stand in their order
                 continue
             if not isinstance(old, str):
                 return None
-            while (start := data.find(literal := spellings[misses % 2](old).encode(), at)) < 0:
+            while (start := _find(data, literal := spellings[misses % 2](old).encode(), at)) < 0:
                 at, misses = 0, misses + 1
                 if misses > _MISSES:
                     return None

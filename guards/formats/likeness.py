@@ -13,7 +13,7 @@ class Likeness:
 
     def __init__(self, event: Event, piece: Piece) -> None:
         self._name, self._data = event.name, Event.parse(event.raw, event.payload).data  # a copy to write to
-        self._slot, self._channel = piece.slot, piece.channel
+        self._slot, self.channel = piece.slot, piece.channel or ()
         self._steps, self._key = piece.slot.path[:-1], piece.slot.key
         self._owner = self._data
         for step in self._steps:
@@ -21,7 +21,7 @@ class Likeness:
         # That these gave no piece shows that they are no text, unless they were empty.
         self._varying = [key for key in _VARYING if type(self._data.get(key)) in (int, str) and self._data[key] != ""]
 
-    def read(self, event: Event) -> Piece | None:
+    def text_of(self, event: Event) -> str | None:
         """None unless the event is alike."""
         owner = data = event.data
         pattern = self._data
@@ -34,9 +34,14 @@ class Likeness:
                     pattern[key] = data[key]
         except (KeyError, IndexError, TypeError):
             return None
-        if data != pattern or event.name != self._name or not (text and isinstance(text, str)):
-            return None
-        return Piece(Slot(owner, self._key, self._slot.kind, self._slot.path, -1, self._slot.role), self._channel)
+        return text if data == pattern and event.name == self._name and type(text) is str else None
+
+    def piece_of(self, event: Event) -> Piece:
+        """For an event that is alike."""
+        owner = event.data
+        for step in self._steps:
+            owner = owner[step]
+        return Piece(Slot(owner, self._key, self._slot.kind, self._slot.path, -1, self._slot.role), self.channel)
 
 
 def likeness_of(event: Event, reading: Reading) -> Likeness | None:

@@ -26,13 +26,12 @@ _ROLES = {
 }
 _INSTRUCTIONS = frozenset({"system", "instructions", "systemInstruction", "system_instruction"})
 _RESULTS = frozenset({"toolResult", "functionResponse", "function_response"})
+_BY_KEY_ALONE = dict.fromkeys(("content", "text"), Kind.TEXT) | dict.fromkeys(_NAMES, Kind.NAME)
 
 
 def classify_common(owner: Json, key: str, path: Path) -> Kind:
-    if key in ("content", "text"):
-        return Kind.TEXT
-    if key in _NAMES:
-        return Kind.NAME
+    if key in _BY_KEY_ALONE:
+        return _BY_KEY_ALONE[key]
     if key in _OPAQUE or (not path and key in _CONNECTIONS):
         return Kind.OPAQUE
     if key in _MEDIA:
@@ -61,7 +60,7 @@ def classify_request(owner: Json, key: str, path: Path) -> Kind:
     if owner.get("signature") and not isinstance(owner.get("thinking"), list):
         signed = owner.get("type") in ("thinking", "reasoning.text", "reasoning.summary")
         return Kind.OPAQUE if signed else classify_common(owner, key, path)
-    return classify_common(owner, key, path)
+    return _BY_KEY_ALONE.get(key) or classify_common(owner, key, path)
 
 
 def in_turns(request: Json, slots: list[Slot], *conversation: str) -> list[Slot]:

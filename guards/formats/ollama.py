@@ -14,6 +14,7 @@ _STREAMED = (("message", "content"), ("message", "thinking"), ("response",), ("t
 
 class _Reader(StreamReader):
     when_blocked = "carry"
+    follows_text = False
     format: "Ollama"
     _spoken = False
 

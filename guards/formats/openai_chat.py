@@ -62,6 +62,7 @@ def _citations(message: Any, text: Path) -> list[Span]:
 
 class _Reader(StreamReader):
     when_blocked = "carry"
+    follows_text = False
     format: "OpenAIChat"
 
     def __init__(self, format: "OpenAIChat") -> None:

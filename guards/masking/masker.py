@@ -26,6 +26,7 @@ _LABELLED_LENGTH = 2000  # a longer value is a document, which its key says noth
 _WORD_LENGTH = 6
 _SIFTED_BYTES = 20_000  # in less text, looking for each value in turn costs less than an automaton
 _UNRESERVED = re.compile(r"[\w.~-]*", re.ASCII)
+_QUOTED = [quote(chr(code), safe="") for code in range(128)]
 
 
 Findings = dict[int, list[Finding]]
@@ -75,7 +76,7 @@ def _escaped(text: str) -> str:
 def _found_by_label(passage: Passage, in_member: list[Finding]) -> Iterator[Finding]:
     lead, escaped = len(_lead(passage)), _escaped(passage.text)
     for finding in in_member:
-        if finding.match.start() < lead < finding.end:
+        if finding.begin < lead < finding.end:
             start, end = 0, len(passage.text)
             with suppress(ValueError):  # a finding that ends inside an escape takes the whole value
                 start, end = (len(json.loads(f'"{escaped[: max(at - lead, 0)]}"')) for at in finding[:2])
@@ -87,7 +88,7 @@ def _spellings(value: str) -> Iterator[str]:
     """How the value reads inside JSON text and URLs."""
     if not _UNRESERVED.fullmatch(value):
         yield _escaped(value)
-        yield quote(value, safe="", errors="surrogatepass")
+        yield value.translate(_QUOTED) if value.isascii() else quote(value, safe="", errors="surrogatepass")
     if not value.isascii() or "%" in value or "\\" in value or "\x7f" in value:
         yield json.dumps(value)[1:-1]
         yield unquote(value)
@@ -128,7 +129,7 @@ class _Rewriter:
         self._known, self._vault = known, vault
         # What the vault holds already was found in an earlier request, which the provider still has.
         earlier = {
-            value: Rule(entry.rule, restore=entry.restore).whole(value) for value, entry in vault.entries.items()
+            value: Finding(0, 0, Rule(entry.rule, restore=entry.restore)) for value, entry in vault.entries.items()
         }
         self._sources = list((earlier | known).values())
         self._values = Literals(map(without_surrogates, earlier | known))
@@ -160,12 +161,12 @@ class _Rewriter:
         return splice(text, self.edits(text, (), shorter_than))
 
     def _placeholder(self, value: str, finding: Finding) -> str:
-        if not finding.rule.replacement:
+        if (match := finding.match) is None:
             return self._vault.issue(value, finding.rule)
         # A group that the replacement shows may itself hold another rule's value.
-        length = len(finding.match[finding.rule.group])
+        length = len(match[finding.rule.group])
         replacement = "".join(
-            part if isinstance(part, str) else self._masked(finding.match[part.key] or "", length)
+            part if isinstance(part, str) else self._masked(match[part.key] or "", length)
             for part in finding.rule.replacement
         )
         return self._vault.issue(value, finding.rule, replacement)

@@ -3,7 +3,7 @@
 import hmac
 import re
 import string
-from collections import Counter
+from functools import lru_cache
 from typing import NamedTuple
 
 from guards.detect.literals import Literals, without_surrogates
@@ -21,6 +21,12 @@ def canonical(text: str) -> str:
     return text.lower() if text.isascii() else without_surrogates(text).translate(_ASCII_LOWER)
 
 
+@lru_cache(maxsize=1)
+def _keyed(key: bytes) -> hmac.HMAC:
+    """To be copied, which takes a third of the time of starting anew."""
+    return hmac.new(key, digestmod="sha256")
+
+
 class Entry(NamedTuple):
     value: str
     placeholder: str
@@ -35,11 +41,11 @@ class Vault:
         self._key = key
         self._literals: Literals | None = None
         self.entries: dict[str, Entry] = {}
-        self._numbers: Counter[str] = Counter()
+        self._numbers: dict[str, int] = {}
         self._unrestored: dict[str, str] = {}
         self.originals: dict[str, str | None] = {}
         """By canonical placeholder. None for one that is not to be restored."""
-        self.counts: Counter[str] = Counter()
+        self.counts: dict[str, int] = {}
         """Distinct values by rule."""
         self.restores = False
 
@@ -82,12 +88,14 @@ class Vault:
                     self._unrestored[replacement] = self._numbered(replacement)
                 placeholder = self._unrestored[replacement]
             self._add(Entry(value, placeholder, rule.name, rule.restore))
-            self.counts[rule.name] += 1
+            self.counts[rule.name] = self.counts.get(rule.name, 0) + 1
         return self.entries[value].placeholder
 
     def _derived(self, value: str, rule: Rule) -> str:
         # Providers' prompt caches and users' stored conversations depend on this staying as it is.
-        digest = hmac.digest(self._key, value.encode("utf-8", "surrogatepass"), "sha256").hex()
+        keyed = _keyed(self._key).copy()
+        keyed.update(value.encode("utf-8", "surrogatepass"))
+        digest = keyed.hexdigest()
         if rule.type == "hash":
             return digest[:32]
         short = f"{rule.name.upper()}_{digest[:8]}"
@@ -97,6 +105,6 @@ class Vault:
         """The closing bracket keeps a digit that follows from reading as part of the number."""
         placeholder, key = replacement, canonical(replacement)
         while canonical(placeholder) in self.originals:
-            self._numbers[key] += 1
+            self._numbers[key] = self._numbers.get(key, 0) + 1
             placeholder = f"{replacement}({self._numbers[key] + 1})"
         return placeholder

@@ -5,9 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from guards import limits
 from guards.errors import TooOdd, Unreadable
 from guards.formats import FORMATS
-from guards.formats.base import JSON_LINES, Claim, Format
+from guards.formats.base import CLAIMING_HEADERS, JSON_LINES, Claim, Format
 from guards.formats.body import Body
 from guards.formats.compression import Decompressor, codings_of
 from guards.formats.head import Head
@@ -17,12 +18,15 @@ from guards.formats.other import OtherApi, select, selected_slots
 from guards.formats.slots import Kind, Slot
 from guards.pipeline.heavy import LARGE
 from guards.pipeline.policy import Policy
+from guards.store.lru import Lru
 
 _FORM = re.compile(r"[^\s=&]+=[^\s&]*(?:&[^\s&]*)*")
 _BINARY_TYPES = ("multipart/", "image/", "audio/", "video/", "application/octet-stream")
 _CALL_KEYS = re.compile(rb'(?i)"(?:messages|model|jsonrpc|prompt|input)"')
 
 Claims = list[tuple[type[Format], Claim]]
+
+_claimed: Lru[Claims] = Lru(limits.MB)
 
 
 @dataclass
@@ -40,8 +44,15 @@ class Call:
 
 def claims_on(head: Head, policy: Policy) -> Claims:
     """The formats that the head points to, the likeliest first."""
-    claims = [(each, claim) for each in FORMATS if (claim := each.claim(head))] if policy.settings.scope.formats else []
-    return sorted(claims, key=lambda pair: -pair[1])
+    if not policy.settings.scope.formats:
+        return []
+    key = (head.method, head.path, *map(head.headers.get, CLAIMING_HEADERS))
+    if (claims := _claimed.get(key)) is None:
+        headers = {name: head.headers[name] for name in CLAIMING_HEADERS if name in head.headers}
+        head = Head(head.method, "", head.target, headers)
+        claims = sorted([(each, claim) for each in FORMATS if (claim := each.claim(head))], key=lambda pair: -pair[1])
+        _claimed.put(key, claims, sum(60 + len(each) for each in key if each))
+    return claims
 
 
 def needs_body(head: Head, policy: Policy, claims: Claims) -> bool:

@@ -159,8 +159,13 @@ class Channel:
         if self._restorer:
             if edits := self._restorer.feed(decoded, final):
                 self.edit(edits)
-            decided = min(decided, self._restorer.decided)
+            if self._restorer.decided < decided:
+                decided = self._restorer.decided
         self._decided = self._decoder.source_offset(decided)
+
+    def is_clear(self, last: str) -> bool:
+        """Whether the text that was fed last is all that is left to take, and is decided to stay as it is."""
+        return self._taken + len(last) == self.length == self.decided and not self._edits
 
     def edit(self, edits: Iterable[Edit]) -> None:
         """Their offsets count decoded characters."""

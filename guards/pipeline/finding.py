@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from guards.detect.passages import Passage
-from guards.detect.rules import Rule
+from guards.detect.rules import Finding, Rule
 from guards.masking.masker import Findings, find
 from guards.pipeline.heavy import aside
 from guards.pipeline.policy import Policy
@@ -16,6 +16,6 @@ async def find_all(policy: Policy, passages: Sequence[Passage], is_large: bool =
         allowed, rank = {value.casefold() for value in mask.allow}, len(policy.scanner.rules)
         for at, passage in enumerate(passages):
             for start, end, kind in await policy.names.find(passage.text) if passage.scanned else ():
-                if kind in rules and (value := passage.text[start:end]).casefold() not in allowed:
-                    findings.setdefault(at, []).append(rules[kind].whole(value, start, rank))
+                if kind in rules and passage.text[start:end].casefold() not in allowed:
+                    findings.setdefault(at, []).append(Finding(start, end, rules[kind], rank, start))
     return findings

@@ -3,8 +3,6 @@
 import logging
 import secrets
 import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 from guards.errors import Forbidden, GuardError, PastLimit, Unavailable, Unreadable
@@ -40,13 +38,18 @@ def log_fault(error: BaseException) -> None:
     logger.error(f"mitmguard: internal fault, please report it: {type(error).__name__}\n{frames}")
 
 
-@contextmanager
-def logging_faults() -> Iterator[None]:
-    """For work whose failure lets nothing through."""
-    try:
-        yield
-    except Exception as error:
-        log_fault(error)
+class _LoggingFaults:
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
+        if isinstance(error, Exception):
+            log_fault(error)
+        return isinstance(error, Exception)
+
+
+logging_faults = _LoggingFaults()
+"""A context for work whose failure lets nothing through."""
 
 
 class Guarding:

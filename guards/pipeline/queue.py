@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 from guards import limits
 from guards.formats.base import Piece, Reading, Span, StreamReader
 from guards.formats.framing import Event, Framing
+from guards.formats.likeness import Likeness
 from guards.formats.slots import Kind, Path
 from guards.pipeline.channel import Channel
 from guards.pipeline.gate import Gate
@@ -74,6 +75,7 @@ class EventQueue:
         """By name and by text: later events refer to them."""
         self._owed: dict[Path, Held] = {}
         self._bytes = 0
+        self._told: Likeness | None = None  # the reader knows that one like this has been sent
         self.held: deque[Held] = deque()
         self.last = b""
         """The bytes of the last event that has gone."""
@@ -97,14 +99,24 @@ class EventQueue:
             self.close(prefix)
         return self._add(Held(event, parts, reading.spans))
 
-    def hold_piece(self, event: Event, piece: Piece) -> None:
-        """As `hold`, for an event that is like the one before it. Raises Denied."""
-        channel = self._channels.get(piece.channel or ())
+    def take_alike(self, event: Event, likeness: Likeness, text: str) -> bool:
+        """As `hold`, for an event that is like the one before it. True if it has gone at once, as it came.
+
+        Raises Denied.
+        """
+        channel = self._channels.get(likeness.channel)
         if channel is None or self._owed:
-            self.hold(event, Reading([piece]))
-        else:
-            self._put(channel, piece.slot.owner[piece.slot.key], False)
-            self._add(Held(event, [_Part(piece, channel, channel.length)]))
+            self.hold(event, Reading([likeness.piece_of(event)]))
+            return False
+        self._put(channel, text, False)
+        if self.held or self._gates or not channel.is_clear(text):
+            self._add(Held(event, [_Part(likeness.piece_of(event), channel, channel.length)]))
+            return False
+        channel.take(channel.length)
+        if self._reader.follows_text or likeness is not self._told:
+            self._reader.sent(event)
+        self._told, self.last = likeness, event.raw
+        return True
 
     def _add(self, held: Held) -> Held:
         self.held.append(held)

@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from guards import limits
@@ -52,7 +53,7 @@ class GuardedStream:
 
     def feed(self, data: bytes) -> bytes:
         self._last_in = time.monotonic()
-        return self._step(lambda: self._take_in(self._decompressor.feed(data)))
+        return self._step(partial(self._take_in, data))
 
     def end(self, complete: bool = True) -> bytes:
         """The upstream has ended. If it broke off, the event that it was in is dropped."""
@@ -102,7 +103,7 @@ class GuardedStream:
 
     def _take_in(self, data: bytes) -> None:
         """A packet that has been decompressed may hold millions of events."""
-        at = 0
+        data, at = self._decompressor.feed(data), 0
         while len(data) - at > _SLICE and self._framing.is_bytewise and not self.finished:
             self._arrived += self._framing.feed(data[at : at + _SLICE])
             at += _SLICE
@@ -157,9 +158,13 @@ class GuardedStream:
             if self._unguarded:
                 self._out.append(self._arrived.popleft().raw)
                 continue
-            self._hold(self._arrived[0])
+            event, likeness = self._arrived[0], self._likeness
+            if not (likeness and (text := likeness.text_of(event))):
+                self._hold(event)
+            elif self._queue.take_alike(event, likeness, text):
+                self._out.append(event.raw)
             self._arrived.popleft()
-            if not self._gates:
+            if self._queue.held and not self._gates:
                 self._out += self._queue.release()
         if self._ended:
             self._queue.close(())
@@ -177,9 +182,6 @@ class GuardedStream:
             self.close()
 
     def _hold(self, event: Event) -> None:
-        if self._likeness and (piece := self._likeness.read(event)):
-            self._queue.hold_piece(event, piece)
-            return
         reading = self._reader.read(event) if event.payload else Reading()
         self._likeness = likeness_of(event, reading) if event.payload else self._likeness
         held = self._queue.hold(event, reading)

@@ -1,6 +1,6 @@
 """A request's slot as the passages that a person would read in it, and back."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from urllib.parse import quote_plus, unquote_plus
 
 from guards.detect.passages import Passage
@@ -8,6 +8,8 @@ from guards.errors import Unreadable
 from guards.formats import document
 from guards.formats.edits import splice
 from guards.formats.slots import Kind, Slot
+
+_STRUCTURED, _OUTSIDE = (Kind.FORM, Kind.DATA, Kind.JSON), Kind.OUTSIDE
 
 
 def _is_json(text: str) -> bool:
@@ -35,23 +37,21 @@ def _quote(text: str) -> str:
 class Text:
     """JSON and forms give a passage for each decoded key and value, and stay valid when written."""
 
-    __slots__ = ("_encode", "_spans", "first", "passages", "slot", "source")
+    __slots__ = ("_spans", "first", "passages", "slot", "source")
 
     def __init__(self, slot: Slot, first: int) -> None:
         """`first` is the number that its first passage has in the request."""
         self.slot, self.first, kind, key = slot, first, slot.kind, slot.key
         self.source = source = slot.get()
-        self._encode: Callable[[str], str] = str
+        if kind not in _STRUCTURED or (kind is Kind.JSON and not _is_json(source)):
+            label = "" if key in ("content", "text") or not isinstance(key, str) else key
+            self._spans, self.passages = None, [Passage(source, label, kind is not _OUTSIDE)]
+            return
         if kind is Kind.FORM:
-            parts, self._encode = list(_fields(source)), _quote
-        elif kind is Kind.DATA or (kind is Kind.JSON and _is_json(source)):
+            parts = list(_fields(source))
+        else:
             key = key if isinstance(key, str) and not source.startswith("{") else ""
             parts = [(start, end, text, label or key) for start, end, text, label in document.scalars(source)]
-            self._encode = document.dump
-        else:
-            label = key if isinstance(key, str) and key not in ("content", "text") else ""
-            self._spans, self.passages = [(0, len(source))], [Passage(source, label, kind is not Kind.OUTSIDE)]
-            return
         self._spans = [(start, end) for start, end, _, _ in parts]
         self.passages = [Passage(text, label) for _, _, text, label in parts]
 
@@ -61,8 +61,13 @@ class Text:
 
     def write(self, new: Mapping[int, str]) -> bool:
         """Takes its passages' new texts by their numbers. Returns whether anything differs."""
+        if self._spans is None:
+            if differs := new.get(self.first, self.source) != self.source:
+                self.slot.set(new[self.first])
+            return differs
+        encode = _quote if self.slot.kind is Kind.FORM else document.dump
         edits = [
-            (start, end, self._encode(new[at]))
+            (start, end, encode(new[at]))
             for at, (start, end), passage in zip(self.numbers, self._spans, self.passages, strict=True)
             if at in new and new[at] != passage.text
         ]

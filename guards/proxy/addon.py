@@ -91,7 +91,7 @@ class Guard:
         self._reporting.stop()
 
     def requestheaders(self, flow: http.HTTPFlow) -> None:
-        with flows.refusing(flow):
+        try:
             self._draining.opened(flow)
             if flow.response or flow.error:
                 return
@@ -103,20 +103,24 @@ class Guard:
             flow.request.stream = not exchange.needs_body()
             if not flow.request.stream:
                 buffering.guarded[flow], self._exchanges[flow] = None, exchange
+        except Exception as error:
+            flows.refuse_fault(flow, error)
 
     async def request(self, flow: http.HTTPFlow) -> None:
         exchange = self._exchanges.get(flow)
-        with flows.refusing(flow):
+        try:
             if exchange and not flow.response:
                 flows.put(flow, flow.request, await exchange.request(flow.request.raw_content or b""))
                 if exchange.forwarding and not flow.response:
                     flows.forward(flow.request, exchange.forwarding)
+        except Exception as error:
+            flows.refuse_fault(flow, error)
         if flow.response:
             self._finish(flow)
 
     def responseheaders(self, flow: http.HTTPFlow) -> None:
         exchange, response = self._exchanges.get(flow), flow.response
-        with logging_faults():
+        with logging_faults:
             self._draining.answering(flow)
         if response is None or response.raw_content is not None:
             return  # an addon made it, and it is already whole
@@ -149,7 +153,7 @@ class Guard:
 
     async def response(self, flow: http.HTTPFlow) -> None:
         exchange, response = self._exchanges.get(flow), flow.response
-        with flows.refusing(flow):
+        try:
             if exchange and response and (data := response.raw_content) and not buffering.guarded.get(flow):
                 outcome = await exchange.answer(response.status_code, flows.headers_of(response), data)
                 if outcome is not None and self._has_ui:
@@ -159,6 +163,8 @@ class Guard:
                 flows.refuse(flow, 502, "mitmguard cannot guard this WebSocket; set mitmproxy's `websocket` option")
             if flow.response and not flow.response.stream:  # else its headers have left
                 self._draining.answering(flow)
+        except Exception as error:
+            flows.refuse_fault(flow, error)
         self._finish(flow)
 
     async def websocket_message(self, flow: http.HTTPFlow) -> None:
@@ -167,7 +173,7 @@ class Guard:
             return
         message = flow.websocket.messages[-1]
         message.dropped = not guarded.watches  # first, so that a fault sends nothing
-        with logging_faults():
+        with logging_faults:
             if not guarded.reads(message.content, message.is_text):
                 message.dropped = False
                 return
@@ -181,15 +187,17 @@ class Guard:
 
     def websocket_end(self, flow: http.HTTPFlow) -> None:
         if guarded := socket.guarded.pop(flow, None):
-            with logging_faults():
+            with logging_faults:
                 guarded.close()
 
     def error(self, flow: http.HTTPFlow) -> None:
         self._finish(flow)
 
     def guard_oversize(self, flow: http.HTTPFlow) -> None:
-        with flows.refusing(flow):
+        try:
             flows.put(flow, None, self._exchanges[flow].oversized("response" if flow.response else "request"))
+        except Exception as error:
+            flows.refuse_fault(flow, error)
         self._finish(flow)
 
     async def guard_wait(self, relay: Waiter) -> None:
@@ -202,7 +210,7 @@ class Guard:
     def _finish(self, flow: http.HTTPFlow) -> None:
         """mitmweb keeps flows; their vaults must not stay with them."""
         relay, exchange = buffering.guarded.pop(flow, None), self._exchanges.pop(flow, None)
-        with logging_faults():
+        with logging_faults:
             if exchange and exchange.forwarding:
                 flows.hide_credentials(flow.request, exchange.forwarding)
             if relay:
@@ -214,7 +222,7 @@ class Guard:
 
     def _recorder(self, flow: http.HTTPFlow) -> Callable[[Report], None]:
         def record(report: Report) -> None:
-            with logging_faults():
+            with logging_faults:
                 showing.mark(flow, report)
                 self._reporting.record(report)
 

@@ -1,7 +1,5 @@
 """Reads a mitmproxy flow for the pipeline, and writes the pipeline's outcomes into it."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from urllib.parse import urlsplit
 
 from mitmproxy import http
@@ -37,8 +35,7 @@ def put(flow: http.HTTPFlow, message: http.Message | None, outcome: bytes | Repl
         flow.response = http.Response.make(outcome.status, outcome.body, {"content-type": outcome.content_type})
     elif outcome is not None:
         assert message
-        _drop_headers(message)
-        message.content = outcome
+        _set_body(message.data, outcome)
 
 
 def refuse(flow: http.HTTPFlow, status: int, message: str) -> None:
@@ -46,19 +43,16 @@ def refuse(flow: http.HTTPFlow, status: int, message: str) -> None:
     put(flow, None, Reply.json(status, anthropic_error(status, message)))
 
 
-@contextmanager
-def refusing(flow: http.HTTPFlow) -> Iterator[None]:
-    """The last catch. mitmproxy forwards a flow whose hook has raised."""
-    try:
-        yield
-    except Exception as error:
-        log_fault(error)
-        refuse(flow, 500, INTERNAL_FAULT)
+def refuse_fault(flow: http.HTTPFlow, error: Exception) -> None:
+    """For the last catch. mitmproxy forwards a flow whose hook has raised."""
+    log_fault(error)
+    refuse(flow, 500, INTERNAL_FAULT)
 
 
 def prepare_stream(flow: http.HTTPFlow, response: http.Response) -> None:
     """A guarded stream goes on decompressed, and its length is not known."""
-    _drop_headers(response)
+    for name in _ABOUT_THE_BYTES:
+        response.headers.pop(name, None)
     if response.headers.pop("content-length", None) and response.is_http11 and flow.request.is_http11:
         response.headers["transfer-encoding"] = "chunked"
 
@@ -79,5 +73,12 @@ def hide_credentials(request: http.Request, forwarding: Forwarding) -> None:
         request.url = forwarding.url
 
 
-def _drop_headers(message: http.Message) -> None:
-    message.headers.fields = tuple([each for each in message.headers.fields if each[0].lower() not in _ABOUT_THE_BYTES])
+def _set_body(message: http.MessageData, body: bytes) -> None:
+    """As setting `content` does, in one pass over the headers."""
+    fields, length, is_framed = [], b"%d" % len(body), False
+    for name, value in message.headers.fields:
+        if (lower := name.lower()) not in _ABOUT_THE_BYTES:
+            is_framed |= lower in (b"content-length", b"transfer-encoding")
+            fields.append((name, length if lower == b"content-length" else value))
+    message.headers.fields = tuple(fields if is_framed else [*fields, (b"content-length", length)])
+    message.content = body

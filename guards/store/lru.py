@@ -18,7 +18,10 @@ class Lru(Generic[Value]):
         self.bytes = 0
 
     def get(self, key: Hashable) -> Value | None:
-        return self.get_all((key,))[0]
+        with self._lock:
+            if entry := self._entries.get(key):
+                self._entries.move_to_end(key)
+        return entry[0] if entry else None
 
     def get_all(self, keys: Iterable[Hashable]) -> list[Value | None]:
         values: list[Value | None] = []
@@ -30,13 +33,15 @@ class Lru(Generic[Value]):
         return values
 
     def put(self, key: Hashable, value: Value, size: int) -> None:
+        self.put_all(((key, value, size),))
+
+    def put_all(self, entries: Iterable[tuple[Hashable, Value, int]]) -> None:
         with self._lock:
-            if old := self._entries.pop(key, None):
-                self.bytes -= old[1]
-            size += _OVERHEAD
-            if size > self._max_bytes:
-                return
-            self._entries[key] = value, size
-            self.bytes += size
-            while self.bytes > self._max_bytes:
-                self.bytes -= self._entries.popitem(last=False)[1][1]
+            for key, value, size in entries:
+                if old := self._entries.pop(key, None):
+                    self.bytes -= old[1]
+                if (size := size + _OVERHEAD) <= self._max_bytes:
+                    self._entries[key] = value, size
+                    self.bytes += size
+                while self.bytes > self._max_bytes:
+                    self.bytes -= self._entries.popitem(last=False)[1][1]

@@ -13,6 +13,8 @@ def printable(text: str) -> str:
 
 
 def write(report: Report) -> None:
-    subject = " ".join(printable(part) for part in (report.consumer, report.host, report.model) if part)
+    subject = " ".join([printable(part) for part in (report.consumer, report.host, report.model) if part])
     level = logging.WARNING if report.denied or report.failed else logging.INFO
-    logger.log(level, f"mitmguard: {subject}: {report.summary}")
+    if logger.isEnabledFor(level):  # `logger.log` would also search the stack for this line's number
+        line = f"mitmguard: {subject}: {report.summary}"
+        logger.handle(logging.LogRecord(logger.name, level, "", 0, line, None, None))

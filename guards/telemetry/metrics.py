@@ -1,5 +1,7 @@
 """Prometheus metrics. docs/telemetry.md lists them, and their names stay for good."""
 
+from functools import lru_cache
+
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, disable_created_metrics
 
 from guards.telemetry.report import Report
@@ -20,11 +22,16 @@ SERVICE_ERRORS = Counter("mitmguard_service_errors", "Failed calls to a service.
 CACHE_HITS = Counter("mitmguard_cache_hits", "Verdicts taken from the cache.", ["service"], registry=REGISTRY)
 
 
+@lru_cache(maxsize=1024)
+def _labelled(counter: Counter, *labels: str) -> Counter:
+    return counter.labels(*labels)
+
+
 def count(report: Report) -> None:
-    _EXCHANGES.labels(report.format, report.verdict).inc()
+    _labelled(_EXCHANGES, report.format, report.verdict).inc()
     if report.denied and not report.watched:
         _DENIED[report.denied].inc()
     if report.allowed_errors:
         _ALLOWED.inc(report.allowed_errors)
     for rule, values in report.masked.items():
-        _FINDINGS.labels(rule).inc(values)
+        _labelled(_FINDINGS, rule).inc(values)
