@@ -102,9 +102,11 @@ def main() -> None:
             if _sees_value(proxy, url) != (name == "bare"):
                 raise SystemExit(f"{name} does not mask as it should")
         results: dict[tuple[str, str], Figures] = defaultdict(Figures)
-        for _ in range(ROUNDS):
+        for number in range(1 + ROUNDS):
             for (workload, bodies), (name, proxy) in itertools.product(_workloads().items(), running.items()):
-                results[workload, name].add(proxy.measure(url, bodies))
+                figures = proxy.measure(url, bodies)
+                if number:  # in the first round, modules are still loaded and patterns compiled
+                    results[workload, name].add(figures)
         _print(results)
         for name, proxy in running.items():
             print(f"{name}: start-up {_start_up(commands[name]):.2f} s, peak memory {proxy.peak_memory() >> 20} MB")

@@ -27,7 +27,7 @@ _PAGES = _pages()
 
 def new(size: int) -> str:
     """Every page gets a serial number, so that none has been seen before."""
-    return "".join(f"# {next(_serial)}\n{next(_PAGES)}" for _ in range(size // 4000 + 1))[:size]
+    return "".join(f"# {next(_serial)}\n{next(_PAGES)}" for _ in range(0, size, 4000))[:size]
 
 
 def request(turns: list[str], contact: str = f"{EMAIL}, +44 20 7946 0958", **fields: object) -> bytes:

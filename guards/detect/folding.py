@@ -33,21 +33,22 @@ def _fold_character(character: str) -> str:
     return "".join(" " if each.isspace() else each.lower() for each in folded)
 
 
-def fold_beyond_ascii(text: str) -> str:
-    if text.isascii():
-        return text
-    present = set(utf8(text).translate(None, _ASCII).decode("utf-8", "surrogatepass"))
+def fold_beyond_ascii(data: bytes) -> bytes:
+    """From UTF-8 to UTF-8."""
+    if data.isascii():
+        return data
+    present = set(data.translate(None, _ASCII).decode("utf-8", "surrogatepass"))
     changing = {each: folded for each in present if (folded := _fold_character(each)) != each}
     if len(changing) > _FEW or not present.isdisjoint("".join(changing.values())):
-        return text.translate({ord(each): folded for each, folded in changing.items()})
+        return data.decode("utf-8", "surrogatepass").translate(str.maketrans(changing)).encode()
     for each, folded in changing.items():
-        text = text.replace(each, folded)
-    return text
+        data = data.replace(utf8(each), folded.encode())
+    return data
 
 
 def fold_characters(text: str) -> str:
     """Drop case, width and invisible characters."""
-    return fold_beyond_ascii(text).encode().translate(LOWER, CONTROLS).decode()
+    return fold_beyond_ascii(utf8(text)).translate(LOWER, CONTROLS).decode()
 
 
 def fold(text: str) -> str:

@@ -85,7 +85,7 @@ class WordSieve:
 
     def suspects(self, passages: Sequence[Passage]) -> list[int]:
         """The indexes of those that may hold a word, in order."""
-        texts = [each.data if each.text.isascii() else utf8(fold_beyond_ascii(each.text)) for each in passages]
+        texts = [each.data if each.text.isascii() else fold_beyond_ascii(each.data) for each in passages]
         return [at for at in self._past_first(texts) if self._is_past_second(texts[at])]
 
     def _past_first(self, texts: list[bytes]) -> Iterable[int]:

@@ -1,6 +1,7 @@
 """What the formats built on a list of messages share. Gateways pass one's blocks through another."""
 
 from operator import attrgetter
+from typing import Any
 
 from guards.formats.base import Format, Json, Past, member, objects
 from guards.formats.slots import Kind, Path, Slot, find_slots, parent_key
@@ -68,11 +69,12 @@ def in_turns(request: Json, slots: list[Slot], *conversation: str) -> list[Slot]
     messages, depth = member(request, *conversation), len(conversation)
     listed = isinstance(messages, list)
     for slot in slots:
-        if slot.path[:depth] != conversation:
-            slot.role = "system" if not _INSTRUCTIONS.isdisjoint(slot.path[:2]) else ""
+        path: Any = slot.path
+        if path[:depth] != conversation:
+            slot.role = "system" if not _INSTRUCTIONS.isdisjoint(path[:2]) else ""
             continue
-        turn = int(slot.path[depth]) if listed else 0
-        slot.role = _role(messages[turn] if listed else messages, slot.path[depth + listed :])
+        turn = path[depth] if listed else 0
+        slot.role = _role(messages[turn] if listed else messages, path[depth + listed :])
         slot.turn = -1 if slot.role == "system" else turn
     return sorted(slots, key=attrgetter("turn"))
 

@@ -40,8 +40,9 @@ class Contents:
         self._enclosed: list[Enclosed] = []
         self._runs: list[list[int]] = []
         self._last_part: tuple[Slot, int] | None = None
+        media = Kind.MEDIA  # slow to look up
         for slot in call.slots:
-            if slot.kind is Kind.MEDIA:
+            if slot.kind is media:
                 self._attach(Attachment(call.format.request, slot))
             else:
                 self._add(slot)
@@ -58,9 +59,10 @@ class Contents:
                     self._runs.append([self._last_part[1]])
                 self._runs[-1].append(at)
             self._last_part = slot, at
-        self.owners += [len(self.texts)] * len(text.passages)
+        for passage in text.passages:
+            self.owners.append(len(self.texts))
+            self.passages.append(passage)
         self.texts.append(text)
-        self.passages += text.passages
 
     def _attach(self, attachment: Attachment) -> None:
         if attachment.body is None:

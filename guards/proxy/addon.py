@@ -4,6 +4,7 @@ No hook may raise: mitmproxy would log the exception's message, and forward the 
 """
 
 import asyncio
+import gc
 import logging
 import os
 from collections.abc import Callable
@@ -71,6 +72,7 @@ class Guard:
 
     def running(self) -> None:
         self._draining.start()
+        gc.freeze()  # or a full collection goes through all that was imported, and holds up every flow meanwhile
 
     def configure(self, updated: set[str]) -> None:
         options, starting = ctx.options, self._loading.policies is None
