@@ -34,7 +34,7 @@ def _policies() -> dict[str, object]:
 
 
 def _settle(proxy: proxies.Running) -> None:
-    """A long word list is still being compiled when the proxy begins to serve."""
+    """A word list is compiled on the side, while the proxy serves."""
     before = -1.0
     while proxy.cpu() - before > _SETTLING_SECONDS / 10:
         before = proxy.cpu()
@@ -49,6 +49,7 @@ def by_policy(folder: Path, url: str) -> None:
             (path := folder / f"{at}.json").write_text(json.dumps(config))
             command = [*proxies.mitmdump(folder, True), "--set", f"guard_config={path}"]
             running[name] = stack.enter_context(proxies.started(*command))
+            running[name].measure(url, [texts.unseen(200_000) for _ in range(26)])
             _settle(running[name])
         for _ in range(_ROUNDS):
             workloads = {

@@ -124,7 +124,8 @@ def test_the_default_config_meets_its_published_bars():
     assert detection.denied_requests(policy, shared("traffic/recorded.jsonl"))[0] == 0
 
 
-def test_a_rule_that_hyperscan_refuses_is_tried_on_all_text(monkeypatch):
+@pytest.mark.parametrize("number", [r"\d+", "[0-9]{6}"])
+def test_a_rule_that_hyperscan_refuses_is_tried_on_all_text(monkeypatch, number):
     class Picky(prefilter.Database):
         def __init__(self, patterns, flags):
             if 0 in patterns:
@@ -132,6 +133,6 @@ def test_a_rule_that_hyperscan_refuses_is_tried_on_all_text(monkeypatch):
             super().__init__(patterns, flags=flags)
 
     monkeypatch.setattr(prefilter, "Database", Picky)
-    rules = [{"name": "first", "regex": r"REFUSED-\d+"}, {"name": "second", "regex": r"TAKEN-\d+"}]
-    masked = Harness({"mask": {"packs": [], "rules": rules}}).masked("REFUSED-1 TAKEN-2")
+    rules = [{"name": "first", "regex": f"REFUSED-{number}"}, {"name": "second", "regex": f"TAKEN-{number}"}]
+    masked = Harness({"mask": {"packs": [], "rules": rules}}).masked("REFUSED-111111 TAKEN-222222")
     assert [each.partition("_")[0] for each in masked.split()] == ["FIRST", "SECOND"]

@@ -238,11 +238,13 @@ def test_a_rule_of_digits_is_run_wherever_it_matches(case):
 @given(
     st.lists(mixed([*NOISE, "\t", "\x01", "\x1c", "\x85", "\u2028", "B", "AD", "ß", "ss", "BAD", "WORDING"], 8)),
     st.sets(st.sampled_from([*WORDS, "ß", "b a", "bad wording", "badwording"]), min_size=1, max_size=3),
-    st.integers(0, 3),
+    st.sampled_from([None, 0, 1, 3]),
 )
 def test_the_sieve_never_hides_a_word(samples, chosen, patterns):
+    words = WordList({"list": sorted(chosen)})
     with mock.patch("guards.detect.word_sieve._PATTERNS", patterns):
-        words = WordList({"list": sorted(chosen)})
+        if patterns is not None:
+            words._sieve.compile_first()
     denied = [at for at, text in enumerate(samples) if words.search(fold(text), 0, final=True)[0]]
     assert list(words.find([Passage(text) for text in samples])) == denied
 

@@ -4,6 +4,7 @@ Folding treats each character by itself, so a text folds the same however it is 
 it decomposes (NFKD): composing would depend on the character that follows.
 """
 
+import re
 import unicodedata
 from functools import lru_cache
 
@@ -18,7 +19,8 @@ UNSPACED = r"\p{Han}\p{Hiragana}\p{Katakana}\p{Hangul}\p{Bopomofo}\p{Thai}\p{Lao
 CONTROLS = bytes(code for code in (*range(32), 127) if not chr(code).isspace())
 LOWER = bytes(range(256)).lower()
 _ASCII = bytes(range(128))
-_FEW = 30  # kinds of character, that are faster to replace in turn than in one pass
+_WIDE = re.compile(rb"[\x80-\xff][\x80-\xff ]*")
+_FEW = 10  # kinds of character, that are faster to replace in turn than in one pass
 _INVISIBLE = regex.compile(r"(?V1)[\p{Default_Ignorable_Code_Point}\p{Cf}\p{Cc}--\s]+")
 _LETTER = regex.compile(rf"(?V1)[\p{{L}}\p{{N}}\p{{M}}--[{UNSPACED}\u3099\u309a]]")
 # Decomposed, が begins with か and 각 with 가: these are a syllable's start and what may extend it.
@@ -40,7 +42,8 @@ def fold_beyond_ascii(data: bytes) -> bytes:
     present = set(data.translate(None, _ASCII).decode("utf-8", "surrogatepass"))
     changing = {each: folded for each in present if (folded := _fold_character(each)) != each}
     if len(changing) > _FEW or not present.isdisjoint("".join(changing.values())):
-        return data.decode("utf-8", "surrogatepass").translate(str.maketrans(changing)).encode()
+        table = str.maketrans(changing)
+        return _WIDE.sub(lambda run: run[0].decode("utf-8", "surrogatepass").translate(table).encode(), data)
     for each, folded in changing.items():
         data = data.replace(utf8(each), folded.encode())
     return data

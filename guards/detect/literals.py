@@ -7,20 +7,25 @@ from collections.abc import Iterable, Sequence
 from ahocorasick_rs import AhoCorasick, BytesAhoCorasick, Implementation, MatchKind
 
 _SURROGATE = re.compile("[\ud800-\udfff]")
-_NFA = Implementation.ContiguousNFA  # a DFA scans faster, but takes far longer to build
+_NFA, _DFA = Implementation.ContiguousNFA, Implementation.DFA  # a DFA scans faster, but takes far longer to build
+_DFA_SIZE, _LONG = 5000, 100_000  # the strings' length up to which, and a text's from which, one pays
 _FEW = 12  # strings, for which `str.find` costs less than building an automaton
 
 
 def without_surrogates(text: str) -> str:
     """Text of the same length that UTF-8 can encode. JavaScript clients do send half an emoji."""
-    return text if text.isascii() else _SURROGATE.sub("\ufffd", text)
+    try:
+        if not text.isascii():
+            text.encode()  # four times as fast as searching for one
+    except UnicodeError:
+        return _SURROGATE.sub("\ufffd", text)
+    return text
 
 
 def automaton_of(strings: Sequence[bytes]) -> BytesAhoCorasick:
     """For telling whether any occurs in much text. For up to some 50, this kind uses vector instructions."""
-    is_middling = len(strings) > 50 and sum(map(len, strings)) < 5000
-    kind = Implementation.DFA if is_middling else _NFA if len(strings) > 50 else Implementation.NoncontiguousNFA
-    return BytesAhoCorasick(strings, MatchKind.LeftmostFirst, kind)
+    is_middling = len(strings) > 50 and sum(map(len, strings)) < _DFA_SIZE
+    return BytesAhoCorasick(strings, MatchKind.LeftmostFirst, _DFA if is_middling else _NFA)
 
 
 class Literals:
@@ -30,7 +35,7 @@ class Literals:
         self.strings = list(strings)
         self.longest = max(map(len, self.strings), default=0)
         self._shortest = min(map(len, self.strings), default=0)
-        self._automaton = None
+        self._automaton, self._is_dfa = None, False
         if len(self.strings) > _FEW:
             self._automaton = AhoCorasick(self.strings, MatchKind.Standard, False, _NFA)
         self._ordered: list[str] = []
@@ -40,6 +45,8 @@ class Literals:
         """Every occurrence, overlapping ones too, as (index in `strings`, start, end)."""
         if len(text) < self._shortest:
             return []
+        if len(text) > _LONG and self._automaton and not self._is_dfa and sum(map(len, self.strings)) < _DFA_SIZE:
+            self._automaton, self._is_dfa = AhoCorasick(self.strings, MatchKind.Standard, False, _DFA), True
         if self._automaton:
             return self._automaton.find_matches_as_indexes(text, True)
         found = []

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 
 from guards.detect.clues import clue_to
@@ -17,11 +18,20 @@ Places = dict[int, list[tuple[int, int]]]
 _STAND_INS = [(wide.encode(), letter.encode()) for wide, letter in STAND_INS.items()]
 
 
-def _compile(clues: dict[int, bytes], flags: int = 0) -> Database | None:
+def _try_compiling(clues: dict[int, bytes], flags: int) -> Database | None:
     try:
         return Database(clues, flags=flags) if clues else None
     except ValueError:
         return None
+
+
+def _compile(clues: dict[int, bytes], flags: int = 0) -> tuple[Database | None, set[int]]:
+    """With the indexes of the clues that it has."""
+    database = _try_compiling(clues, flags)
+    if not database:  # one is too large for Hyperscan, which does not say which
+        clues = {index: clue for index, clue in clues.items() if _try_compiling({index: clue}, flags)}
+        database = _try_compiling(clues, flags)
+    return database, set(clues if database else ())
 
 
 def _with_stand_ins(data: bytes) -> bytes:
@@ -41,13 +51,12 @@ class Prefilter:
             self.reaches.append(reach_of(pattern))
             if clue := clue_to(shape := shape_of(pattern)):
                 (numeric if self.reaches[index] is not None and needs_digit_run(shape) else clues)[index] = clue
-        self._numeric, self._run_index = _compile(numeric, ONCE), len(patterns)
-        clues |= {self._run_index: DIGIT_RUN} if self._numeric else numeric
-        self._database = _compile(clues)
-        if clues and not self._database:  # one is too large for Hyperscan, which does not say which
-            clues = {index: clue for index, clue in clues.items() if _compile({index: clue})}
-            self._database = _compile(clues)
-        filtered = {*clues, *(numeric if self._run_index in clues else ())} if self._database else set()
+        self._run_index = len(patterns)
+        with ThreadPoolExecutor(1) as other_core:
+            compiling = other_core.submit(_compile, numeric, ONCE)
+            self._database, filtered = _compile(clues | ({self._run_index: DIGIT_RUN} if numeric else {}))
+            self._numeric, numbers = compiling.result()
+        filtered |= numbers if self._run_index in filtered else set()
         self.unfiltered = [index for index in range(len(patterns)) if index not in filtered]
         """The patterns that have to be tried on all text."""
 
@@ -90,10 +99,10 @@ class Prefilter:
 
         self._database.search(data, note)
         for line in [each for each in lines if each[2] == self._run_index]:
-            assert self._numeric
             lines.remove(line)
             start, stop, _ = line
-            self._numeric.search(data[start:stop], note_numeric)
+            if self._numeric:
+                self._numeric.search(data[start:stop], note_numeric)
         return sorted(lines)
 
 

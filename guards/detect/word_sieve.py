@@ -1,7 +1,7 @@
 """Fast tests that rule out nearly all text that has no denied word, without folding it whole.
 
-The first searches the text as it is. It has a pattern for each of some words, and for the rest takes
-their longest part. It cannot see through control characters, so it lets text with one through.
+The first searches the text as it is. It has a pattern for each word of a short list, and of a long one takes
+the words' longest parts. It cannot see through control characters, so it lets text with one through.
 
 The second has to copy the text. It looks for most words with all white space left out, which spares
 collapsing it. A short one would then turn up inside other words, so it is looked for between separators.
@@ -17,9 +17,11 @@ from guards.detect.vectorised import ANY_CASE, Database
 
 _SHORT = 7
 _TELLING = 6  # bytes of a part, below which it is in most texts
+_PART = 8  # bytes; Hyperscan needs a second table for more
 _LONGEST = 100  # bytes of a word that are looked for
 _PATTERNS = 200  # words; a pattern takes far longer to compile than a fixed string
 _AT_ONCE = 2000  # words; a longer list takes seconds to compile, which start-up does not wait for
+_WORTH_FIRST = 1 << 21  # bytes of text, after which the first test is compiled on the side
 _SPACES = bytes(code for code in range(128) if chr(code).isspace())
 _LEFT_OUT = CONTROLS + _SPACES
 _SEPARATED = bytes(code if bytes([code]).isalnum() else 32 for code in LOWER)
@@ -40,7 +42,7 @@ def _pattern(word: bytes) -> bytes:
 
 
 def _longest_part(word: bytes) -> bytes:
-    return max(word.split(), key=len)[:_LONGEST]
+    return max(word.split(), key=len)[-_PART:]
 
 
 def _fixed(strings: Iterable[bytes], flags: int = 0) -> Database | None:
@@ -50,11 +52,12 @@ def _fixed(strings: Iterable[bytes], flags: int = 0) -> Database | None:
 
 def _first_test(words: list[bytes]) -> list[Database]:
     """None if it would rule out little."""
-    words = sorted(words, key=lambda word: len(_longest_part(word)))
-    parts = [_longest_part(word) for word in words[_PATTERNS:]]
-    if parts and len(parts[0]) < _TELLING:
+    is_few = len(words) <= _PATTERNS
+    whole = [word for word in words if is_few or len(_longest_part(word)) < _TELLING]
+    if len(whole) > _PATTERNS:
         return []
-    patterns = [b"[%b]" % _escaped(CONTROLS), *map(_pattern, words[:_PATTERNS])]
+    parts = [part for part in map(_longest_part, () if is_few else words) if len(part) >= _TELLING]
+    patterns = [b"[%b]" % _escaped(CONTROLS), *map(_pattern, whole)]
     return [each for each in (Database(dict(enumerate(patterns)), flags=ANY_CASE), _fixed(parts, ANY_CASE)) if each]
 
 
@@ -68,24 +71,32 @@ def _hit(databases: list[Database], data: bytes, starts: list[int]) -> set[int]:
 
 class WordSieve:
     def __init__(self, folded_words: Collection[str]) -> None:
+        self._words = folded_words
         self._first: list[Database] = []
         self._second: list[Database | None] = []
+        self._searched = 0
         if len(folded_words) <= _AT_ONCE:
-            self._compile(folded_words)
+            self._compile_second()
         else:
-            threading.Thread(target=self._compile, args=[folded_words], daemon=True).start()
+            threading.Thread(target=self._compile_second, daemon=True).start()
 
-    def _compile(self, folded_words: Collection[str]) -> None:
-        words = list(map(utf8, folded_words))
+    def compile_first(self) -> None:
+        self._first = _first_test(list(map(utf8, self._words)))
+
+    def _compile_second(self) -> None:
+        words = list(map(utf8, self._words))
         self._second = [
             _fixed(b" %b " % word for word in words if _is_short(word)),
             _fixed(word.replace(b" ", b"")[:_LONGEST] for word in words if not _is_short(word)),
         ]
-        self._first = _first_test(words) if words else []
 
     def suspects(self, passages: Sequence[Passage]) -> list[int]:
         """The indexes of those that may hold a word, in order."""
         texts = [each.data if each.text.isascii() else fold_beyond_ascii(each.data) for each in passages]
+        if self._searched < _WORTH_FIRST:
+            self._searched += sum(map(len, texts))
+            if self._searched >= _WORTH_FIRST:
+                threading.Thread(target=self.compile_first, daemon=True).start()
         return [at for at in self._past_first(texts) if self._is_past_second(texts[at])]
 
     def _past_first(self, texts: list[bytes]) -> Iterable[int]:

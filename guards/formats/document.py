@@ -11,7 +11,6 @@ from guards import limits
 from guards.errors import TooOdd, Unreadable
 
 _JITER_NESTING = 200  # the deepest that it reads
-_SURROGATE = re.compile("[\ud800-\udfff]")
 _STRING = r'"(?:[^"\\]++|\\.)*+"'
 _SCALAR = re.compile(rf"(?s)({_STRING})(\s*:)?|-?\d[\d.eE+-]*|[{{}}]")
 
@@ -30,7 +29,7 @@ _STRICT = json.JSONDecoder(object_pairs_hook=_unique)
 
 def dump(value: Any) -> str:
     text = _ENCODER.encode(value)
-    return text if text.isascii() else _SURROGATE.sub(lambda half: f"\\u{ord(half[0]):04x}", text)
+    return text if text.isascii() else text.encode("utf-8", "backslashreplace").decode()  # only surrogates need it
 
 
 def parse_plain(data: bytes, strict: bool) -> Any:

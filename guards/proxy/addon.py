@@ -7,6 +7,7 @@ import asyncio
 import gc
 import logging
 import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from weakref import WeakKeyDictionary
@@ -73,6 +74,7 @@ class Guard:
     def running(self) -> None:
         self._draining.start()
         gc.freeze()  # or a full collection goes through all that was imported, and holds up every flow meanwhile
+        sys.setswitchinterval(0.001)  # while a thread works on a large body, each socket call waits this long
 
     def configure(self, updated: set[str]) -> None:
         options, starting = ctx.options, self._loading.policies is None
