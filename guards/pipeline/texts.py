@@ -9,7 +9,7 @@ from guards.formats import document
 from guards.formats.edits import splice
 from guards.formats.slots import Kind, Slot
 
-_STRUCTURED, _DATA, _OUTSIDE = (Kind.FORM, Kind.DATA, Kind.JSON), Kind.DATA, Kind.OUTSIDE
+_STRUCTURED, _OUTSIDE = (Kind.FORM, Kind.DATA, Kind.JSON), Kind.OUTSIDE
 
 
 def _is_json(text: str) -> bool:
@@ -42,7 +42,7 @@ class Text:
     def __init__(self, slot: Slot, first: int) -> None:
         """`first` is the number that its first passage has in the request."""
         self.slot, self.first, kind, key = slot, first, slot.kind, slot.key
-        self.source = source = value if type(value := slot.owner[key]) is str and kind is not _DATA else slot.get()
+        self.source = source = slot.get()
         if kind not in _STRUCTURED or (kind is Kind.JSON and not _is_json(source)):
             label = "" if key in ("content", "text") or not isinstance(key, str) else key
             self._spans, self.passages = None, [Passage(source, label, kind is not _OUTSIDE)]

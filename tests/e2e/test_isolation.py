@@ -83,7 +83,7 @@ def test_placeholders_and_response_ids_restore_nothing_for_another_caller(pair, 
 
 def test_streams_on_one_connection_each_get_their_own_values(proxy, server):
     def respond(request):
-        wait_until(lambda: len(server.received) == 4)
+        wait_until(lambda: sum(bool(each.body) for each in server.received) == 4)
         return Answer(OpenAI.stream(" ".join(OpenAI.prompt(each.json) for each in server.received)), SSE)
 
     server.respond, emails = respond, [f"user{number}@example.com" for number in range(4)]
