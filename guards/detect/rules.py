@@ -18,7 +18,7 @@ RuleType = Literal["placeholder", "replace", "hash"]
 
 _SHORT = 10_000  # characters
 _LINE = 1000
-_MOMENT = 0.002  # seconds
+_MOMENT = 0.0005  # seconds; less than another thread's turn
 
 
 class Group(NamedTuple):
@@ -101,7 +101,7 @@ class Allowance:
     def __init__(self, size: int) -> None:
         self._seconds = limits.current.pattern_seconds * (1 + size / limits.MB)
         self._spent: dict[Rule, float] = {}
-        self._worked = time.thread_time()
+        self._worked = time.thread_time()  # up to which the thread's time has been charged
 
     def left(self, rule: Rule, length: int) -> float:
         """For one search of so many characters."""
@@ -113,7 +113,9 @@ class Allowance:
         seconds = now - since
         if seconds > _MOMENT:  # it may have waited for other threads. The clock that tells is slow to read
             worked, self._worked = self._worked, time.thread_time()
-            seconds = min(seconds, self._worked - worked)
+            seconds = min(seconds, max(self._worked - worked, 0))
+        else:
+            self._worked += seconds
         self._spent[rule] = spent = self._spent.get(rule, 0) + seconds
         if spent >= self._seconds:
             raise TimeoutError
