@@ -25,6 +25,7 @@ from guards.config.traps import Location
 Model = TypeVar("Model", bound=BaseModel)
 
 _FAST_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # its errors say less
+_MOST_BY_ALIAS = 200_000
 _RULE_LISTS = frozenset({"rules", "replace_roles"})
 # In a rule's `value`, `${name}` is first of all a group of its pattern. Examples are plain text.
 _VERBATIM = frozenset({"value", "examples", "counterexamples"})
@@ -52,8 +53,12 @@ class Source:
         self._shipped = path.is_relative_to(shipped.RULES)
         self.warnings: list[str] = []
         self._lines: dict[Location, int] = {}
-        root = self._compose(read_text(path))
-        self.data: Any = {} if root is None else self._plain(root, ())
+        root = self._compose(text := read_text(path))
+        self._nodes_left = len(text) + _MOST_BY_ALIAS
+        try:
+            self.data: Any = {} if root is None else self._plain(root, ())
+        except RecursionError:
+            raise ConfigError(f"{path}:1: a << refers to itself. Remove the alias") from None
         if root is None:
             self.warnings.append(f"{path} has no keys, so all have their defaults")
 
@@ -103,6 +108,9 @@ class Source:
         self._lines.setdefault(location, node.start_mark.line + 1)
         if len(location) > 50:
             raise self.error(location[:3], "this refers to itself. Remove the alias")
+        self._nodes_left -= 1
+        if self._nodes_left < 0:
+            raise self.error(location[:1], f"the aliases come to more than {_MOST_BY_ALIAS:,} values. Use fewer")
         if isinstance(node, yaml.SequenceNode):
             return [self._plain(item, (*location, index)) for index, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):

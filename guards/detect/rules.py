@@ -11,6 +11,7 @@ import regex
 from guards import limits
 from guards.detect import grok
 from guards.detect.context import is_near
+from guards.detect.unrolling import unrolled_size
 from guards.detect.validators import Validator
 from guards.errors import GuardError
 
@@ -18,6 +19,7 @@ RuleType = Literal["placeholder", "replace", "hash"]
 
 _SHORT = 10_000  # characters
 _LINE = 1000
+_MOST_UNROLLED = 20_000
 _MOMENT = 0.0005  # seconds; less than another thread's turn
 
 
@@ -29,8 +31,11 @@ class Group(NamedTuple):
 
 def compile_pattern(pattern: str) -> regex.Pattern[str]:
     """Raises ValueError with the cause."""
+    expanded = grok.expand(pattern)
+    if unrolled_size(expanded) > len(expanded) + _MOST_UNROLLED:
+        raise ValueError(f"its repeats come to more than {_MOST_UNROLLED:,} characters. Lower their least counts")
     try:
-        return regex.compile(grok.expand(pattern))
+        return regex.compile(expanded)
     except (regex.error, OverflowError, RecursionError, KeyError) as error:  # it raises these too for odd patterns
         cause = str(error).partition(" at position")[0]  # the position is one in the expanded pattern
         raise ValueError(

@@ -153,12 +153,10 @@ def partial_json(_, step, data):
 def grok(_, __, data):
     """A pattern, a zero byte and a text: a clear error, or the scanner finds what a plain search does."""
     pattern, _, text = data.decode("utf-8", "replace").partition("\0")
-    if re.search(r"\{[\d,]*\d{3}", pattern):
-        return  # the regex package unrolls a repeat, so that nested ones take minutes to compile
     try:
         compiled = compile_pattern(pattern)
     except ValueError as error:
-        assert "grok pattern" in str(error) or "not a valid regular expression" in str(error)
+        assert re.search("grok pattern|not a valid regular expression|its repeats come to", str(error))
         return
     with suppress(TimeoutError, MemoryError, GuardError):
         expected = sorted(match.span() for match in compiled.finditer(text, timeout=0.2) if match[0])
