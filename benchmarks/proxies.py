@@ -17,6 +17,7 @@ import psutil
 
 from guards import shipped
 
+_SETTLING_SECONDS = 0.2
 _KEY = "sk-benchmark-on-loopback"
 _LITELLM_PATTERNS = """email us_phone us_ssn visa mastercard amex ipv4
     aws_access_key aws_secret_key github_token slack_token generic_api_key"""
@@ -53,6 +54,13 @@ class Running(NamedTuple):
     def cpu(self) -> float:
         """By the process's own clock, which Linux numbers so. `cpu_times` counts in ticks of 10 ms."""
         return time.clock_gettime(~self.process.pid << 3 | 2)
+
+    def settle(self) -> None:
+        """Waits for work on the side, such as compiling or logging, which would slow what is measured next."""
+        before = -1.0
+        while self.cpu() - before > _SETTLING_SECONDS / 10:
+            before = self.cpu()
+            time.sleep(_SETTLING_SECONDS)
 
     def memory(self) -> int:
         return int(self.process.memory_info().rss)
@@ -109,6 +117,13 @@ def started(*command: object) -> Iterator[Running]:
     finally:
         process.kill()
         process.wait()
+
+
+@contextmanager
+def model(crowd: int = 1) -> Iterator[str]:
+    """Gives its base URL."""
+    with started(sys.executable, "-m", "benchmarks.upstream", "PORT", crowd) as running:
+        yield f"http://127.0.0.1:{running.port}/v1"
 
 
 def mitmdump(folder: Path, guarded: bool) -> list[object]:

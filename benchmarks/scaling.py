@@ -14,7 +14,6 @@ from pathlib import Path
 from benchmarks import proxies, texts
 
 _ROUNDS = 6
-_SETTLING_SECONDS = 0.5
 
 
 def _letters(chance: random.Random, low: int, high: int) -> str:
@@ -33,14 +32,6 @@ def _policies() -> dict[str, object]:
     }
 
 
-def _settle(proxy: proxies.Running) -> None:
-    """A word list is compiled on the side, while the proxy serves."""
-    before = -1.0
-    while proxy.cpu() - before > _SETTLING_SECONDS / 10:
-        before = proxy.cpu()
-        time.sleep(_SETTLING_SECONDS)
-
-
 def by_policy(folder: Path, url: str) -> None:
     cpu: dict[tuple[str, str], float] = defaultdict(float)
     with ExitStack() as stack:
@@ -50,7 +41,7 @@ def by_policy(folder: Path, url: str) -> None:
             command = [*proxies.mitmdump(folder, True), "--set", f"guard_config={path}"]
             running[name] = stack.enter_context(proxies.started(*command))
             running[name].measure(url, [texts.unseen(200_000) for _ in range(26)])
-            _settle(running[name])
+            running[name].settle()
         for _ in range(_ROUNDS):
             workloads = {
                 "2 KB": [texts.request([texts.new(2000)]) for _ in range(101)],
@@ -82,11 +73,12 @@ def _send_large(port: int, url: str) -> tuple[float, float]:
 def hold_up(proxy: proxies.Running, url: str) -> float:
     """The longest pause in a stream while a request of 20 MB passes: the median of five, in seconds."""
     longest, body = [], texts.request([texts.new(2000)], model="long", stream=True)
-    with ProcessPoolExecutor(1) as sender, proxies.client(proxy.port, url) as client:
+    # A model of its own takes the large request: reading it would pause the model's stream.
+    with proxies.model() as other, ProcessPoolExecutor(1) as sender, proxies.client(proxy.port, url) as client:
         for _ in range(5):
             times = []
             with client.stream("POST", "chat/completions", content=body) as answer:
-                large = sender.submit(_send_large, proxy.port, url)
+                large = sender.submit(_send_large, proxy.port, other)
                 for _ in answer.iter_raw():
                     times.append(time.monotonic())
                     if large.done():

@@ -6,7 +6,6 @@ import itertools
 import json
 import resource
 import statistics
-import sys
 import tempfile
 from collections import defaultdict
 from contextlib import ExitStack
@@ -87,8 +86,7 @@ def main() -> None:
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(8 * CROWD, resource.getrlimit(resource.RLIMIT_NOFILE)[1]),) * 2)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        model = stack.enter_context(proxies.started(sys.executable, "-m", "benchmarks.upstream", "PORT", CROWD))
-        url = f"http://127.0.0.1:{model.port}/v1"
+        url = stack.enter_context(proxies.model(CROWD))
         commands = {"bare": proxies.mitmdump(folder, False), "mitmguard": proxies.mitmdump(folder, True)}
         for name, command in () if options.quick else commands.items():
             with proxies.started(*command) as proxy:
@@ -105,6 +103,7 @@ def main() -> None:
         for number in range(1 + ROUNDS):
             for (workload, bodies), (name, proxy) in itertools.product(_workloads().items(), running.items()):
                 figures = proxy.measure(url, bodies)
+                proxy.settle()
                 if number:  # in the first round, modules are still loaded and patterns compiled
                     results[workload, name].add(figures)
         _print(results)

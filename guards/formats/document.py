@@ -2,6 +2,7 @@
 
 import json
 import re
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +12,8 @@ from guards import limits
 from guards.errors import TooOdd, Unreadable
 
 _JITER_NESTING = 200  # the deepest that it reads
+# No other thread runs while jiter does. Before and after a long parse they get a turn, so that pauses do not add up.
+_LONG, _TURN = 4 * limits.MB, 0.003
 _STRING = r'"(?:[^"\\]++|\\.)*+"'
 _SCALAR = re.compile(rf"(?s)({_STRING})(\s*:)?|-?\d[\d.eE+-]*|[{{}}]")
 
@@ -34,7 +37,11 @@ def dump(value: Any) -> str:
 
 def parse_plain(data: bytes, strict: bool) -> Any:
     """Fast, for the usual case. Raises ValueError, which may quote the text, also for some valid JSON."""
+    if is_long := len(data) > _LONG:
+        time.sleep(_TURN)
     value = jiter.from_json(data, cache_mode="keys", catch_duplicate_keys=strict)
+    if is_long:
+        time.sleep(_TURN)
     return value if limits.current.nesting >= _JITER_NESTING else _within_nesting(value)
 
 
