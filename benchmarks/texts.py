@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import random
 import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,12 +15,11 @@ _serial = itertools.count()
 def _pages() -> Iterator[str]:
     """Without end: 4 KB of the standard library's source, and of Python's language reference, at 3 to 1."""
     code = "".join(path.read_text("utf-8") for path in sorted(Path(sysconfig.get_path("stdlib")).glob("*.py")))
-    sources = [
-        itertools.cycle([text[at : at + 4000] for at in range(0, len(text) - 4000, 4000)])
-        for text in (code, "".join(topics.values()))
-    ]
+    texts = code, "".join(topics.values())
+    sources = [[text[at : at + 4000] for at in range(0, len(text) - 4000, 4000)] for text in texts]
+    chance = random.Random(0)  # in their order, a workload could meet the same few modules in every round
     while True:
-        yield from (next(sources[index]) for index in (0, 0, 0, 1))
+        yield from (chance.choice(sources[index]) for index in (0, 0, 0, 1))
 
 
 _PAGES = _pages()
