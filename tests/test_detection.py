@@ -136,3 +136,8 @@ def test_a_rule_that_hyperscan_refuses_is_tried_on_all_text(monkeypatch, number)
     rules = [{"name": "first", "regex": f"REFUSED-{number}"}, {"name": "second", "regex": f"TAKEN-{number}"}]
     masked = Harness({"mask": {"packs": [], "rules": rules}}).masked("REFUSED-111111 TAKEN-222222")
     assert [each.partition("_")[0] for each in masked.split()] == ["FIRST", "SECOND"]
+
+
+@pytest.mark.parametrize("label", ["Mobile", "MOBİLE", "mobıle", "TÉLÉPHONE"])
+def test_a_phone_number_is_known_by_its_label_in_any_case(default_guard, label):
+    assert "PHONE_" in default_guard.masked(f"{label}: 61 23 45 67")

@@ -8,7 +8,7 @@ import regex
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from guards.detect.folding import fold
+from guards.detect.folding import fold, fold_characters
 from guards.detect.passages import Passage
 from guards.detect.rules import Rule
 from guards.detect.scanner import Scanner
@@ -245,8 +245,13 @@ def test_the_sieve_never_hides_a_word(samples, chosen, patterns):
     with mock.patch("guards.detect.word_sieve._PATTERNS", patterns):
         if patterns is not None:
             words._sieve.compile_first()
-    denied = [at for at, text in enumerate(samples) if words.search(fold(text), 0, final=True)[0]]
-    assert list(words.find([Passage(text) for text in samples])) == denied
+    denied = {at: name for at, text in enumerate(samples) if (name := words.search(fold(text), 0, final=True)[0])}
+    assert words.find([Passage(text) for text in samples]) == denied
+
+
+@given(st.text(st.characters() | st.sampled_from("ÀÉÎÕÜßＡＢＣﬁ \u200b\ud83d"), min_size=30))
+def test_a_text_folds_as_its_characters_do(text):
+    assert fold_characters(text) == "".join(map(fold_characters, text))
 
 
 values = st.recursive(

@@ -57,3 +57,9 @@ def test_a_path_that_passed_is_guarded_once_its_headers_name_a_format(default_gu
     call = {"jsonrpc": "2.0", "id": 1, "method": "tools/call", "params": {"arguments": {"q": "bluebird"}}}
     sent = [default_guard.send(call, "/tools", JSON | extra) for extra in ({}, {"mcp-session-id": "1"}, {})]
     assert [each.reply is not None for each in sent] == [False, True, False]
+
+
+def test_many_values_are_masked_where_a_long_text_repeats_them(default_guard):
+    values = [f"tr0ub4dor{number}x" for number in range(20)]
+    masked = default_guard.masked("".join(f"password={each}\n" for each in values) + FILLER * 3000 + " ".join(values))
+    assert "tr0ub4dor" not in masked and masked.count("PASSWORD_") == 40

@@ -23,7 +23,7 @@ _LABEL_BEFORE = re.compile(
 )
 _ACT_BEFORE = re.compile(rf"(?i)(?<![a-z_])(?:{_ACTS})(?![a-z_(])[^\n\d=(),.;]{{0,30}}\Z")
 _LABEL_AFTER = re.compile(rf"(?i)[ \t]*[-(]?[ \t]*(?:{_DEVICES}|{_PLACES})(?![a-z]|:| [a-z])")
-_ANY_WORD = re.compile(f"{_DEVICES}|{_PLACES}|{_ACTS}|number")  # five times as fast as those
+_ANY_WORD = re.compile(f"{_DEVICES}|{_PLACES}|{_ACTS}|number")  # rules those out in one quick search
 _SOMETHING_ELSE = re.compile(
     r"""(?x) (?:19|20)\d\d([-./])\d\d?\1\d\d?(?:[ ]\d\d)?
       | \d\d?([-./])\d\d?\2(?:19|20)\d\d
@@ -49,7 +49,7 @@ def is_phone(value: str, match: regex.Match[str]) -> bool:
     if number.startswith("+"):
         return _is_possible(number)
     lead = before(match)
-    has_word = _ANY_WORD.search(lead.casefold())
+    has_word = not lead.isascii() or _ANY_WORD.search(lead.lower())  # beyond ASCII, `lower` and (?i) differ
     if (has_word and (_DEVICE_BEFORE.search(lead) or _LABEL_BEFORE.search(lead))) or _LABEL_AFTER.match(after(match)):
         return True
     may_be_dialled = not number.isdigit() or (len(number) > 8 and not _TIMESTAMP.fullmatch(number))
