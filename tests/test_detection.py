@@ -138,6 +138,6 @@ def test_a_rule_that_hyperscan_refuses_is_tried_on_all_text(monkeypatch, number)
     assert [each.partition("_")[0] for each in masked.split()] == ["FIRST", "SECOND"]
 
 
-@pytest.mark.parametrize("label", ["Mobile", "MOBİLE", "mobıle", "TÉLÉPHONE"])
+@pytest.mark.parametrize("label", ["Hotline", "HOTLİNE", "offıce", "TÉLÉPHONE"])
 def test_a_phone_number_is_known_by_its_label_in_any_case(default_guard, label):
     assert "PHONE_" in default_guard.masked(f"{label}: 61 23 45 67")
