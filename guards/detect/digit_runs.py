@@ -5,6 +5,7 @@ for the run instead, and for them only on lines that have one.
 """
 
 from guards.detect.shapes import Character, Choice, Shape
+from guards.detect.vectorised import escaped
 
 _LENGTH, _GAP = 6, 2
 _DIGITS, _SEPARATORS = frozenset(b"0123456789"), frozenset(b" .()-")
@@ -12,7 +13,7 @@ _OF_A_RUN = _DIGITS | _SEPARATORS
 _DEPTH = 4  # of nested groups; the work doubles with each
 _TURNS = 12  # of a repeat, that are followed one by one
 
-DIGIT_RUN = rb"[0-9](?:[%b]{0,%d}[0-9]){%d}" % (b"".join(b"\\x%02x" % each for each in _SEPARATORS), _GAP, _LENGTH - 1)
+DIGIT_RUN = rb"[0-9](?:[%b]{0,%d}[0-9]){%d}" % (escaped(_SEPARATORS), _GAP, _LENGTH - 1)
 
 _Runs = frozenset[tuple[int, int]]
 """The ways in which a match that has had no whole run can end so far: in so many digits, then separators."""

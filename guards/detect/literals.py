@@ -16,7 +16,7 @@ def without_surrogates(text: str) -> str:
     """Text of the same length that UTF-8 can encode. JavaScript clients do send half an emoji."""
     try:
         if not text.isascii():
-            text.encode()  # four times as fast as searching for one
+            text.encode()  # faster than searching for one
     except UnicodeError:
         return _SURROGATE.sub("\ufffd", text)
     return text

@@ -6,7 +6,7 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 _REMEMBERED = 200  # characters; a shorter text is searched as fast as it is looked up
 _BATCH = 1 << 20  # bytes; other threads wait while a batch is copied
-# GMAC is several times as fast as SHA-256. No two texts can be made to collide while its key and its
+# GMAC is faster than SHA-256. No two texts can be made to collide while its key and its
 # tags stay unknown, so a digest must never leave the process.
 _tag, _NONCE = AESGCM(AESGCM.generate_key(128)).encrypt, bytes(12)
 

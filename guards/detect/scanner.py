@@ -1,7 +1,8 @@
 """Finds rules' values in passages.
 
 One pass over all of them says which rules could match on which lines. Only those rules run, and
-only there. For a passage that was seen before, where its values stand is remembered.
+only there. For a passage that was seen before, where its values stand is remembered, unless a rule
+with a replacement found one: that needs its match, which holds the text.
 """
 
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,7 @@
 """Hyperscan, which searches for thousands of patterns at the cost of a few."""
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import hyperscan
 
@@ -9,6 +9,11 @@ OnMatch = Callable[[int, int, int, int, object], bool | None]
 """Is given a pattern's index, zero, and where the match ends. True ends the search."""
 
 ANY_CASE, ONCE = hyperscan.HS_FLAG_CASELESS, hyperscan.HS_FLAG_SINGLEMATCH
+
+
+def escaped(codes: Iterable[int]) -> bytes:
+    """Bytes as they are written in a pattern, or in a class."""
+    return b"".join(b"\\x%02x" % code for code in codes)
 
 
 def _stop(*match: object) -> bool:

@@ -13,7 +13,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 from guards.detect.folding import CONTROLS, LOWER, fold_beyond_ascii
 from guards.detect.passages import Passage, batches, utf8
-from guards.detect.vectorised import ANY_CASE, Database
+from guards.detect.vectorised import ANY_CASE, Database, escaped
 
 _SHORT = 7
 _TELLING = 6  # bytes of a part, below which it is in most texts
@@ -27,10 +27,6 @@ _LEFT_OUT = CONTROLS + _SPACES
 _SEPARATED = bytes(code if bytes([code]).isalnum() else 32 for code in LOWER)
 
 
-def _escaped(data: bytes) -> bytes:
-    return b"".join(b"\\x%02x" % code for code in data)
-
-
 def _is_short(word: bytes) -> bool:
     return word.isalnum() and len(word) <= _SHORT
 
@@ -38,7 +34,7 @@ def _is_short(word: bytes) -> bool:
 def _pattern(word: bytes) -> bytes:
     if _is_short(word):
         return rb"(?:^|[^a-z0-9])%b(?:[^a-z0-9]|$)" % word
-    return (b"[%b]+" % _escaped(_SPACES)).join(map(_escaped, word[:_LONGEST].split()))
+    return (b"[%b]+" % escaped(_SPACES)).join(map(escaped, word[:_LONGEST].split()))
 
 
 def _longest_part(word: bytes) -> bytes:
@@ -51,13 +47,13 @@ def _fixed(strings: Iterable[bytes], flags: int = 0) -> Database | None:
 
 
 def _first_test(words: list[bytes]) -> list[Database]:
-    """None if it would rule out little."""
+    """Empty if it would rule out little."""
     is_few = len(words) <= _PATTERNS
     whole = [word for word in words if is_few or len(_longest_part(word)) < _TELLING]
     if len(whole) > _PATTERNS:
         return []
     parts = [part for part in map(_longest_part, () if is_few else words) if len(part) >= _TELLING]
-    patterns = [b"[%b]" % _escaped(CONTROLS), *map(_pattern, whole)]
+    patterns = [b"[%b]" % escaped(CONTROLS), *map(_pattern, whole)]
     return [each for each in (Database(dict(enumerate(patterns)), flags=ANY_CASE), _fixed(parts, ANY_CASE)) if each]
 
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+import threading
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -37,7 +38,7 @@ def dump(value: Any) -> str:
 
 def parse_plain(data: bytes, strict: bool) -> Any:
     """Fast, for the usual case. Raises ValueError, which may quote the text, also for some valid JSON."""
-    if is_long := len(data) > _LONG:
+    if is_long := len(data) > _LONG and threading.current_thread() is not threading.main_thread():
         time.sleep(_TURN)
     value = jiter.from_json(data, cache_mode="keys", catch_duplicate_keys=strict)
     if is_long:

@@ -61,7 +61,7 @@ def classify_request(owner: Json, key: str, path: Path) -> Kind:
     if owner.get("signature") and not isinstance(owner.get("thinking"), list):
         signed = owner.get("type") in ("thinking", "reasoning.text", "reasoning.summary")
         return Kind.OPAQUE if signed else classify_common(owner, key, path)
-    return _BY_KEY_ALONE.get(key) or classify_common(owner, key, path)
+    return classify_common(owner, key, path)
 
 
 def in_turns(request: Json, slots: list[Slot], *conversation: str) -> list[Slot]:

@@ -23,7 +23,7 @@ def canonical(text: str) -> str:
 
 @lru_cache(maxsize=1)
 def _keyed(key: bytes) -> hmac.HMAC:
-    """To be copied, which takes a third of the time of starting anew."""
+    """To be copied, which is faster than starting anew."""
     return hmac.new(key, digestmod="sha256")
 
 

@@ -70,10 +70,7 @@ class _Stream(BufferingStream):
 
     def _handle_event(self, event: events.Event) -> CommandGenerator[None]:
         relay = self._relay
-        if relay and type(event) is http.ResponseData:
-            if not (self.is_cut or self._upstream_end or relay.finished):
-                yield from self._forward(relay, relay.feed, event.data)
-        elif isinstance(event, events.HookCompleted) and event.command is self._hook:
+        if isinstance(event, events.HookCompleted) and event.command is self._hook:
             self._hook = None
             if relay and not relay.finished and not self.is_cut:
                 yield from self._forward(relay, relay.resume)
@@ -84,6 +81,8 @@ class _Stream(BufferingStream):
             yield from super()._handle_event(event)
         elif self.is_cut or self._upstream_end or (relay and relay.finished):
             return  # the upstream's close would be reported to the client's next request
+        elif relay and isinstance(event, http.ResponseData):
+            yield from self._forward(relay, relay.feed, event.data)
         elif relay and isinstance(event, http.ResponseEndOfMessage | http.ResponseProtocolError):
             self._upstream_end = event
             yield from self._forward(relay, relay.end, isinstance(event, http.ResponseEndOfMessage))

@@ -18,10 +18,7 @@ class Lru(Generic[Value]):
         self.bytes = 0
 
     def get(self, key: Hashable) -> Value | None:
-        with self._lock:
-            if entry := self._entries.get(key):
-                self._entries.move_to_end(key)
-        return entry[0] if entry else None
+        return self.get_all((key,))[0]
 
     def get_all(self, keys: Iterable[Hashable]) -> list[Value | None]:
         values: list[Value | None] = []
