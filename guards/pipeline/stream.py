@@ -127,7 +127,7 @@ class GuardedStream:
         now = time.monotonic()
         if any(now >= self._last_out + gate.service.settings.batch_seconds for gate in self._holding):
             # What keeps the client waiting also keeps mitmproxy from timing the connection out.
-            if now - self._last_in > limits.current.silence_seconds:
+            if not (self._ended or self._answered) and now - self._last_in > limits.current.silence_seconds:
                 raise Unavailable(f"the upstream was silent for {limits.named('silence_seconds')}")
             self._out.append(self._framing.keep_alive)
             self._last_out = now

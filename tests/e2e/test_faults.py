@@ -88,6 +88,7 @@ def running_rig(tmp_path_factory):
             "routes": [
                 {"match": {"path": "/batches/*"}, "moderation": [checks]},
                 {"match": {"path": "/final/*"}, "moderation": [checks | {"stream": "final_packet"}]},
+                {"match": {"path": "/patient/*"}, "moderation": [checks | {"stream": "final_packet", "timeout": 60}]},
             ],
         }
         with ProbedProxy(tmp_path_factory.mktemp("faults"), config) as proxy:
@@ -153,6 +154,18 @@ def test_keep_alives_do_not_hide_a_silent_upstream_for_ever(rig):
     rig.upstream.respond = lambda body: [STREAM_HEAD, chunked(*OpenAI.stream(["Hi"])[:2]), RawServer.STALL]
     (only,) = payloads(rig.ask("final").body)
     assert "limits.silence_seconds" in only["error"]["message"]
+
+
+@pytest.mark.parametrize("last", [LAST_CHUNK, RawServer.STALL], ids=["ended", "left open"])
+def test_an_upstream_that_has_answered_is_not_silent_while_the_check_takes_long(rig, last):
+    checked = threading.Event()
+    rig.aliyun.before_answering = lambda call: len(rig.aliyun.calls) > 1 and checked.wait(PATIENCE)
+    rig.upstream.respond = lambda body: [STREAM_HEAD, chunked(*OpenAI.stream(["Hello"])), last]
+    with rig.connect("patient") as connection, connection.makefile("rb") as lines:
+        waits = (line for line in lines if line.startswith((b": keep-alive", b"data:")))
+        assert {next(waits) for _ in range(15)} == {b": keep-alive\n"}  # ten of them outlast `silence_seconds`
+        checked.set()
+        assert any(b"Hello" in line for line in waits)
 
 
 NOISE = random.Random(0).randbytes(3000).replace(b"\n", b"")
