@@ -14,7 +14,7 @@ from typing import Any
 
 from guards import shipped
 from guards.config.load import load
-from guards.detect.passages import Passage
+from guards.detect.passages import Passages
 from guards.formats.base import Reply
 from guards.formats.head import Head
 from guards.pipeline.exchange import Exchange
@@ -35,7 +35,7 @@ def policy_of(config: Path) -> Policy:
 
 
 def ours(policy: Policy, texts: Sequence[str]) -> list[Spans]:
-    findings = asyncio.run(find_all(policy, [Passage(text) for text in texts]))
+    findings = asyncio.run(find_all(policy, Passages(texts)))
     return [[(each.start, each.end, each.rule.name) for each in findings.get(at, ())] for at in range(len(texts))]
 
 
@@ -103,7 +103,7 @@ def main() -> None:
     row("Unlabelled sentences changed", [changed_unlabelled(records, found) for found, _ in finders])
     row("Library pages changed, emails and IPs aside", [changed_pages(found) for _, found in finders])
     row("Library pages changed at all", [(sum(map(bool, found)), len(pages)) for _, found in finders])
-    row("Library pages denied", [(len(policy.words.find([Passage(page) for page in pages])), len(pages))])
+    row("Library pages denied", [(len(policy.words.find(Passages(pages))), len(pages))])
     if options.traffic:
         row("Recorded requests refused", [denied_requests(policy, options.traffic)])
     if options.names:

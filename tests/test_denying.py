@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from guards.detect.passages import Passage
+from guards.detect.passages import Passages
 from guards.pipeline.history import NOTICE
 from tests.support.harness import Harness
 from tests.support.wire import FORMATS, Anthropic, OpenAI
@@ -70,7 +70,7 @@ def test_the_built_in_list_denies_abuse_in_both_languages_with_its_exceptions():
 def test_the_built_in_list_passes_the_standard_library():
     words = Harness("").policies.default.words
     files = list(Path(sysconfig.get_path("stdlib")).glob("*.py"))
-    assert files and [file for file in files if words.find([Passage(file.read_text("utf-8"))])] == []
+    assert files and [file for file in files if words.find(Passages([file.read_text("utf-8")]))] == []
 
 
 def test_a_word_file_of_100_000_entries_works(tmp_path):

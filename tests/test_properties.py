@@ -9,7 +9,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from guards.detect.folding import fold, fold_characters
-from guards.detect.passages import Passage
+from guards.detect.passages import Passages
 from guards.detect.rules import Rule
 from guards.detect.scanner import Scanner
 from guards.detect.words import WordList, WordWatch
@@ -212,7 +212,7 @@ def test_scanning_by_lines_finds_what_one_search_would(parts, samples):
         rule = Rule("r", regex.compile("@@@-".join(parts)).pattern)  # a rare middle is searched for first
     except regex.error:
         assume(False)
-    found = Scanner([rule]).scan([Passage(text) for text in samples])
+    found = Scanner([rule]).scan(Passages(samples))
     for at, text in enumerate(samples):
         assert [f[:2] for f in found.get(at, [])] == [m.span() for m in rule.pattern.finditer(text) if m[0]]
 
@@ -231,7 +231,7 @@ numeric = st.lists(
 @given(numeric.flatmap(lambda pattern: st.tuples(st.just(pattern), st.from_regex(pattern, fullmatch=True))))
 def test_a_rule_of_digits_is_run_wherever_it_matches(case):
     rule, text = Rule("r", case[0]), f"a\nb{case[1]}c\nd"
-    found = Scanner([rule]).scan([Passage("a"), Passage(text)]).get(1, [])
+    found = Scanner([rule]).scan(Passages(["a", text])).get(1, [])
     assert [each[:2] for each in found] == [match.span() for match in rule.pattern.finditer(text) if match[0]]
 
 
@@ -246,7 +246,7 @@ def test_the_sieve_never_hides_a_word(samples, chosen, patterns):
         if patterns is not None:
             words._sieve.compile_first()
     denied = {at: name for at, text in enumerate(samples) if (name := words.search(fold(text), 0, final=True)[0])}
-    assert words.find([Passage(text) for text in samples]) == denied
+    assert words.find(Passages(samples)) == denied
 
 
 @given(st.text(st.characters() | st.sampled_from("ÀÉÎÕÜßＡＢＣﬁ \u200b\ud83d"), min_size=30))

@@ -12,7 +12,7 @@ from guards import limits
 from guards.cli.configs import policy_of
 from guards.cli.terminal import Failed, tell
 from guards.config.load import load
-from guards.detect.passages import Passage
+from guards.detect.passages import Passages
 from guards.detect.rules import Finding
 from guards.errors import GuardError
 from guards.formats.body import Body
@@ -45,7 +45,7 @@ def scan(options: Namespace) -> int:
     limits.current = loaded.config.limits
     key = placeholder_key(loaded.config.key, options.confdir)
     policy, bodies = policy_of(loaded, key), [_read(path) for path in paths]
-    passages = [Passage(body.text) for body in bodies]
+    passages = Passages([body.text for body in bodies])
     try:
         findings = asyncio.run(find_all(policy, passages))
     except GuardError as error:

@@ -6,16 +6,18 @@ with a replacement found one: that needs its match, which holds the text.
 """
 
 from collections.abc import Iterable, Sequence
+from operator import attrgetter
 
 from guards import limits
 from guards.detect.context import BEFORE
 from guards.detect.decoded import WORTH_DECODING, Decoded
-from guards.detect.passages import Passage, utf8
+from guards.detect.passages import Passages, utf8
 from guards.detect.prefilter import Places, prefilter_for
 from guards.detect.rules import Allowance, Finding, Rule
-from guards.store.lru import Lru
+from guards.detect.seen import Digest, Seen
 
 _FINDING_BYTES = 200
+_MATCH_OF = attrgetter("match")
 
 
 def _with_lines_before(text: str, runs: list[tuple[int, int]]) -> list[tuple[int, int]]:
@@ -37,28 +39,28 @@ class Scanner:
         self._prefilter = prefilter_for(patterns)
         self._encoded_rank = len(rules)
         self._words_of = {rank: index for index, (rank, _) in enumerate(bound, len(rules) + 1)}
-        self._seen: Lru[tuple[Finding, ...]] = Lru(limits.SEEN_BYTES)  # which holds none of any text
+        self._seen: Seen[tuple[Finding, ...]] = Seen(limits.SEEN_BYTES)  # which holds none of any text
 
-    def scan(self, passages: Sequence[Passage]) -> dict[int, list[Finding]]:
-        """By the index of each passage that has any, the earlier rule's findings first. They may overlap."""
-        findings, new = {}, []
-        for at, known in enumerate(self._seen.get_all([passage.digest for passage in passages])):
-            if known is None and passages[at].scanned:
-                new.append(at)
-            elif known and passages[at].scanned:
-                findings[at] = list(known)
+    def scan(self, passages: Passages) -> dict[int, list[Finding]]:
+        """By the number of each passage that has any, the earlier rule's findings first. They may overlap."""
+        findings, new, digests = {}, [], passages.digests
+        for at, known in enumerate(self._seen.get(digests)):
+            if known != () and at not in passages.outside:
+                if known:
+                    findings[at] = list(known)
+                else:
+                    new.append(at)
         if not (new and self.rules):
             return findings
-        unseen = [passages[at].data for at in new]
-        allowance = Allowance(sum(map(len, unseen)))
+        unseen = [passages.data[at] for at in new]
+        allowance, count = Allowance(sum(map(len, unseen))), 0
+        kept: dict[Digest, tuple[Finding, ...]] = dict.fromkeys([digests[at] for at in new], ())
         for number, places in self._prefilter.places(unseen).items():
-            if found := self._findings(passages[new[number]].text, places, allowance):
-                findings[new[number]] = found
-        self._seen.put_all(
-            (digest, tuple(kept := findings.get(at, ())), _FINDING_BYTES * len(kept))
-            for at in new
-            if (digest := passages[at].digest) and not (at in findings and any(each.match for each in findings[at]))
-        )
+            if found := self._findings(passages.texts[at := new[number]], places, allowance):
+                findings[at], kept[digests[at]], count = found, tuple(found), count + len(found)
+                if any(map(_MATCH_OF, found)):
+                    del kept[digests[at]]
+        self._seen.put(kept, _FINDING_BYTES * count)
         return findings
 
     def _findings(self, text: str, places: Places, allowance: Allowance) -> list[Finding]:

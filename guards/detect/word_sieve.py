@@ -12,7 +12,7 @@ from bisect import bisect_right
 from collections.abc import Collection, Iterable, Sequence
 
 from guards.detect.folding import CONTROLS, LOWER, fold_beyond_ascii
-from guards.detect.passages import Passage, batches, utf8
+from guards.detect.passages import Passages, batches, utf8
 from guards.detect.vectorised import ANY_CASE, Database, escaped
 
 _SHORT = 7
@@ -86,14 +86,15 @@ class WordSieve:
             _fixed(word.replace(b" ", b"")[:_LONGEST] for word in words if not _is_short(word)),
         ]
 
-    def suspects(self, passages: Sequence[Passage]) -> list[int]:
-        """The indexes of those that may hold a word, in order."""
-        texts = [each.data if each.text.isascii() else fold_beyond_ascii(each.data) for each in passages]
+    def suspects(self, passages: Passages, numbers: Sequence[int]) -> list[int]:
+        """Of these passages, those that may hold a word, in order."""
+        data, sources = passages.data, passages.texts
+        texts = [data[at] if sources[at].isascii() else fold_beyond_ascii(data[at]) for at in numbers]
         if self._searched < _WORTH_FIRST:
             self._searched += sum(map(len, texts))
             if self._searched >= _WORTH_FIRST:
                 threading.Thread(target=self.compile_first, daemon=True).start()
-        return [at for at in self._past_first(texts) if self._is_past_second(texts[at])]
+        return [numbers[at] for at in self._past_first(texts) if self._is_past_second(texts[at])]
 
     def _past_first(self, texts: list[bytes]) -> Iterable[int]:
         if not (databases := self._first):

@@ -5,15 +5,15 @@ yet become a word, or a word there may yet turn out to be part of a longer one o
 """
 
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from itertools import accumulate
 
 from guards import limits
 from guards.detect.folding import ends_word, fold, fold_characters, is_plain, starts_word
 from guards.detect.literals import Literals
-from guards.detect.passages import Passage
+from guards.detect.passages import Passages
+from guards.detect.seen import Seen
 from guards.detect.word_sieve import WordSieve
-from guards.store.lru import Lru
 
 
 def _fold_entries(entries: Iterable[str]) -> list[str]:
@@ -29,22 +29,22 @@ class WordList:
         self._words = Literals(self._names)
         self._exceptions = Literals(set(_fold_entries(exceptions)))
         self._sieve = WordSieve(self._names)
-        self._clean: Lru[bool] = Lru(limits.SEEN_BYTES)
+        self._clean: Seen[bool] = Seen(limits.SEEN_BYTES)
         self.context = self._exceptions.longest + 2
         """How many characters before a word can bear on it."""
 
     def __bool__(self) -> bool:
         return bool(self._names)
 
-    def find(self, passages: Sequence[Passage]) -> dict[int, str]:
-        """By the index of each passage that is denied, the name of a list that denies it."""
-        known = self._clean.get_all([each.digest for each in passages]) if self._names else ()
-        new = [at for at, is_clean in enumerate(known) if not is_clean and passages[at].scanned]
-        denied = {}
-        for number in self._sieve.suspects([passages[at] for at in new]):
-            if name := self.search(fold(passages[new[number]].text), 0, final=True)[0]:
-                denied[new[number]] = name
-        self._clean.put_all([(digest, True, 0) for at in new if (digest := passages[at].digest) and at not in denied])
+    def find(self, passages: Passages) -> dict[int, str]:
+        """By the number of each passage that is denied, the name of a list that denies it."""
+        digests, denied = passages.digests, {}
+        known = self._clean.get(digests) if self._names else ()
+        new = [at for at, is_clean in enumerate(known) if not is_clean and at not in passages.outside]
+        for at in self._sieve.suspects(passages, new):
+            if name := self.search(fold(passages.texts[at]), 0, final=True)[0]:
+                denied[at] = name
+        self._clean.put({digests[at]: True for at in new if at not in denied})
         return denied
 
     def search(self, folded: str, start: int, final: bool) -> tuple[str | None, int]:

@@ -42,10 +42,10 @@ class Slot:
 
     def get(self) -> str:
         value = self.owner[self.key]
-        return document.dump(value) if self.kind is Kind.DATA else str(value)
+        return document.dump(value) if self.kind is _DATA else str(value)
 
     def set(self, text: str) -> None:
-        self.owner[self.key] = json.loads(text) if self.kind is Kind.DATA else text
+        self.owner[self.key] = json.loads(text) if self.kind is _DATA else text
 
 
 Classifier = Callable[[dict[str, Any], str, Path], Kind]
@@ -53,7 +53,7 @@ Classifier = Callable[[dict[str, Any], str, Path], Kind]
 
 _SCHEMA_NAMES = frozenset({"type", "format", "required", "$ref", "$schema", "$id", "propertyOrdering"})
 # An enum's members are slow to look up, and `_visit` runs for every value of every request.
-_TEXT, _SEALED, _OPAQUE, _SCHEMA = Kind.TEXT, Kind.SEALED, Kind.OPAQUE, Kind.SCHEMA
+_TEXT, _DATA, _SEALED, _OPAQUE, _SCHEMA = Kind.TEXT, Kind.DATA, Kind.SEALED, Kind.OPAQUE, Kind.SCHEMA
 _NO_TEXT, _STRUCTURES, _VALUES = (Kind.NAME, Kind.OPAQUE), (Kind.DATA, Kind.SCHEMA), (Kind.DATA, Kind.JSON)
 
 

@@ -15,8 +15,9 @@ from operator import itemgetter
 from urllib.parse import quote, unquote
 
 from guards.detect.decoded import Decoded
-from guards.detect.literals import Literals, automaton_of, without_surrogates
-from guards.detect.passages import Passage, utf8
+from guards.detect.holders import holders
+from guards.detect.literals import Literals, without_surrogates
+from guards.detect.passages import Passages
 from guards.detect.rules import Finding, Rule
 from guards.detect.scanner import Scanner
 from guards.formats.edits import Edit, splice
@@ -24,60 +25,63 @@ from guards.masking.vault import Vault
 
 _LABELLED_LENGTH = 2000  # a longer value is a document, which its key says nothing about
 _WORD_LENGTH = 6
-_SIFTED_BYTES = 20_000  # in less text, looking for each value in turn costs less than an automaton
 _UNRESERVED = re.compile(r"[\w.~-]*", re.ASCII)
 _QUOTED = [quote(chr(code), safe="") for code in range(128)]
 
 
 Findings = dict[int, list[Finding]]
-"""By the index of each passage that has any."""
+"""By the number of each passage that has any."""
 
 
-def find(passages: Sequence[Passage], scanner: Scanner) -> Findings:
+def find(passages: Passages, scanner: Scanner) -> Findings:
     findings = scanner.scan(passages)
-    labelled = [at for at, p in enumerate(passages) if p.label and p.scanned and len(p.text) <= _LABELLED_LENGTH]
-    if labelled:  # some rules find a value only with its key before it, as in {"password": "..."}
-        members = [Passage(f'{_lead(passages[at])}{_escaped(passages[at].text)}"') for at in labelled]
-        for number, found in scanner.scan(members).items():
-            if inside := list(_found_by_label(passages[labelled[number]], found)):
-                findings.setdefault(labelled[number], []).extend(inside)
+    if not passages.labels:
+        return findings
+    # Some rules find a value only with its key before it, as in {"password": "..."}.
+    texts, outside = passages.texts, passages.outside
+    leads = [
+        (at, f'"{label}":"')
+        for at, label in passages.labels.items()
+        if at not in outside and len(texts[at]) <= _LABELLED_LENGTH
+    ]
+    for number, found in scanner.scan(Passages([f'{lead}{_escaped(texts[at])}"' for at, lead in leads])).items():
+        at, lead = leads[number]
+        if inside := list(_found_by_label(texts[at], len(lead), found)):
+            findings.setdefault(at, []).extend(inside)
     return findings
 
 
-def mask(passages: Sequence[Passage], findings: Findings, vault: Vault) -> dict[int, list[Edit]]:
-    """The edits to each passage that has any, by its index."""
+def mask(passages: Passages, findings: Findings, vault: Vault) -> dict[int, list[Edit]]:
+    """The edits to each passage that has any, by its number."""
     known: dict[str, Finding] = {}
+    texts = passages.texts
     for at in sorted(findings):
         for finding in findings[at]:
-            known.setdefault(passages[at].text[finding.start : finding.end], finding)
+            known.setdefault(texts[at][finding.start : finding.end], finding)
     if not known and not vault.entries:
         return {}
     for value, finding in list(known.items()):
         for spelling in _spellings(value):
             known.setdefault(spelling, finding)
     rewriter = _Rewriter(known, vault)
-    edits = {at: rewriter.edits(passages[at].text, findings.get(at, ())) for at in rewriter.holders(passages)}
-    return {at: each for at, each in edits.items() if each}
+    holding = holders(passages, rewriter.values.strings)
+    return {at: edits for at in holding if (edits := rewriter.edits(texts[at], findings.get(at, ())))}
 
 
-def masked_texts(passages: Sequence[Passage], findings: Findings, vault: Vault) -> list[str]:
+def masked_texts(passages: Passages, findings: Findings, vault: Vault) -> list[str]:
     edits = mask(passages, findings, vault)
-    return [splice(passage.text, edits.get(at, ())) for at, passage in enumerate(passages)]
-
-
-def _lead(passage: Passage) -> str:
-    return f'"{passage.label}":"'
+    return [splice(text, edits.get(at, ())) for at, text in enumerate(passages.texts)]
 
 
 def _escaped(text: str) -> str:
     return encode_basestring(text)[1:-1]
 
 
-def _found_by_label(passage: Passage, in_member: list[Finding]) -> Iterator[Finding]:
-    lead, escaped = len(_lead(passage)), _escaped(passage.text)
+def _found_by_label(text: str, lead: int, in_member: list[Finding]) -> Iterator[Finding]:
+    escaped = _escaped(text)
     for finding in in_member:
         if finding.begin < lead < finding.end:
-            start, end = 0, len(passage.text)
+            start, end = 0, len(text)
             with suppress(ValueError):  # a finding that ends inside an escape takes the whole value
                 start, end = (len(json.loads(f'"{escaped[: max(at - lead, 0)]}"')) for at in finding[:2])
             if start < end:
@@ -132,21 +136,13 @@ class _Rewriter:
             value: Finding(0, 0, Rule(entry.rule, restore=entry.restore)) for value, entry in vault.entries.items()
         }
         self._sources = list((earlier | known).values())
-        self._values = Literals(map(without_surrogates, earlier | known))
-
-    def holders(self, passages: Sequence[Passage]) -> Sequence[int]:
-        """The indexes of the passages that may hold a value."""
-        values = self._values.strings
-        if sum([len(each.data) for each in passages]) < _SIFTED_BYTES or any("\ufffd" in each for each in values):
-            return range(len(passages))
-        search = automaton_of([utf8(value) for value in values]).find_matches_as_indexes
-        return [at for at, passage in enumerate(passages) if search(passage.data)]
+        self.values = Literals(map(without_surrogates, earlier | known))
 
     def edits(self, text: str, findings: Sequence[Finding] = (), shorter_than: int | None = None) -> list[Edit]:
         taken = {finding[:2] for finding in findings}
         copies = [
             Finding(start, end, *self._sources[index][2:])
-            for index, start, end in self._values.find(without_surrogates(text))
+            for index, start, end in self.values.find(without_surrogates(text))
             if (start, end) not in taken
             and not _is_inside_word(text, start, end)
             and (shorter_than is None or end - start < shorter_than)

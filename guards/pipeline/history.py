@@ -6,15 +6,25 @@ stuck for good.
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 from guards import limits
 from guards.formats.base import Past, Refusal
-from guards.pipeline.texts import Text
+from guards.formats.slots import Slot
 from guards.store.lru import Lru
 
 NOTICE = "[This message was withheld by a content policy.]"
 _ENDING = 300
 _DETAILS_ENDING = '"guardCode":200}'
+
+
+class Text(NamedTuple):
+    """What a slot of a request held when it came."""
+
+    slot: Slot
+    source: str
+    numbers: range
+    """Those of its passages."""
 
 
 def _digests(texts: Sequence[Text], consumer: str | None) -> Iterator[bytes]:

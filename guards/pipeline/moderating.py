@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from guards.detect.passages import Passage
+from guards.detect.passages import Passages
 from guards.errors import Unavailable
 from guards.formats.attachments import Attachment
 from guards.formats.base import Refusal
@@ -73,7 +73,7 @@ async def judge_answer(
     guarding: Guarding, service: Service, texts: Sequence[str], session_id: str = "", done: bool = True
 ) -> Judged:
     """Raises Denied or Unavailable. An answer may hold values too, which the service must not see."""
-    passages = [Passage(text) for text in texts]
+    passages = Passages(texts)
     findings = await find_all(guarding.policy, passages, sum(map(len, texts)) > LARGE)
     masked = masked_texts(passages, findings, guarding.vault.copy())
     (judged,) = await judge(guarding, service, "response", [masked], session_id, done)

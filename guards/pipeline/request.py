@@ -34,7 +34,6 @@ class _Request:
 
     def __init__(self, guarding: Guarding, call: Call, contents: Contents) -> None:
         self._guarding, self._policy, self._call, self._contents = guarding, guarding.policy, call, contents
-        self._texts, self._binary = contents.texts, contents.binary
         self._masked: dict[int, str] = {}
         self._overruled: dict[int, list[Edit]] = {}
         self._withheld: set[int] = set()
@@ -46,7 +45,7 @@ class _Request:
         for at, source in (await aside(is_large, policy.words.find, self._contents.passages)).items():
             self._withhold_found(at, self._guarding.word_denial(source))
         if settings.binary == "deny":
-            for before, attachment in self._binary:
+            for before, attachment in self._contents.binary:
                 reason = "it has an attachment that is not text, and `binary` is deny"
                 self._withhold_attachment(before, attachment, Denied(policy.refusal, "binary", reason))
         await keeping.recall(self._guarding)
@@ -65,14 +64,14 @@ class _Request:
         history, consumer = self._policy.history, self._guarding.consumer
         if (message := denial.refusal.message) not in self._refused:
             messages = [self._policy.settings.deny.message, message]
-            self._refused[message] = history.refused(self._texts, consumer, messages)
+            self._refused[message] = history.refused(self._contents.texts, consumer, messages)
         if slot.turn < 0 or index >= self._refused[message]:
-            history.remember(denial.refusal, self._texts, consumer)
+            history.remember(denial.refusal, self._contents.texts, consumer)
             raise denial
 
     def _withhold(self, numbers: list[int], denial: Denied) -> None:
-        index = self._contents.owners[numbers[-1]]
-        self._require_refused(index, self._texts[index].slot, denial)
+        index = self._contents.owner(numbers[-1])
+        self._require_refused(index, self._contents.texts[index].slot, denial)
         self._withheld.update(numbers)
 
     def _withhold_found(self, at: int, denial: Denied) -> None:
@@ -106,10 +105,10 @@ class _Request:
         return self._contents.edited(mask(self._contents.passages, findings, vault))
 
     def _masked_text(self, at: int) -> str:
-        return self._masked.get(at, self._contents.passages[at].text)
+        return self._masked.get(at, self._contents.passages.texts[at])
 
     async def _moderate(self) -> None:
-        spoken = [text for text in self._texts if text.slot.role not in ("", "assistant")]
+        spoken = [text for text in self._contents.texts if text.slot.role not in ("", "assistant")]
         given = [self._masked_text(at) for text in spoken for at in text.numbers]
         self._guarding.reference = "\n".join(each[-_REFERENCE_LENGTH:] for each in given[-50:])[-_REFERENCE_LENGTH:]
         work = [(service, *self._chosen_by(service)) for service in self._policy.checking("request")]
@@ -142,7 +141,7 @@ class _Request:
         """The passages that the service is to see, by turn, and the attachments."""
         selected = select(self._call.root, service.request_paths)
         only_paths = isinstance(self._call.format, OtherApi) and service.request_paths
-        answered = [text.slot.turn for text in self._texts if text.slot.role == "assistant"]
+        answered = [text.slot.turn for text in self._contents.texts if text.slot.role == "assistant"]
         last_turn = max((slot.turn for slot in self._call.slots), default=-1)
         since = max((turn for turn in answered if turn < last_turn), default=-1)
 
@@ -152,12 +151,12 @@ class _Request:
             return by_role or bool(selected and touches(slot.path, selected))
 
         turns: dict[int, list[int]] = defaultdict(list)
-        for text in self._texts:
+        for text in self._contents.texts:
             if is_chosen(text.slot):
                 turns[text.slot.turn] += [at for at in text.numbers if at not in self._withheld]
         attachments = [
             (before, attachment, media)
-            for before, attachment in self._binary
+            for before, attachment in self._contents.binary
             if id(attachment) not in self._detached
             and is_chosen(attachment.slot)
             and (media := media_of(attachment))

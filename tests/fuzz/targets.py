@@ -17,7 +17,7 @@ from guards.cli.configs import policy_of
 from guards.config.files import ConfigError
 from guards.config.load import load
 from guards.detect.decoded import Decoded
-from guards.detect.passages import Passage
+from guards.detect.passages import Passages
 from guards.detect.rules import Rule, compile_pattern
 from guards.detect.scanner import Scanner
 from guards.errors import GuardError, Unreadable
@@ -160,7 +160,7 @@ def grok(_, __, data):
         return
     with suppress(TimeoutError, MemoryError, GuardError):
         expected = sorted(match.span() for match in compiled.finditer(text, timeout=0.2) if match[0])
-        found = Scanner([Rule("r", compiled.pattern)]).scan([Passage(text)]).get(0, [])
+        found = Scanner([Rule("r", compiled.pattern)]).scan(Passages([text])).get(0, [])
         spans = sorted(each[:2] for each in found)
         assert set(spans) >= set(expected)
         assert spans == expected or Decoded(text).text != text  # whose decoded form is searched too
