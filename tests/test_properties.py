@@ -13,7 +13,9 @@ from guards.detect.passages import Passages
 from guards.detect.rules import Rule
 from guards.detect.scanner import Scanner
 from guards.detect.words import WordList, WordWatch
+from guards.formats.json_body import JsonBody
 from guards.formats.rewriting import rewrite
+from guards.formats.slots import all_text, find_slots
 from tests.support.harness import Harness
 from tests.support.wire import COMPRESS, FORMATS, SSE, OpenAI, compress_each, cut, event
 
@@ -265,3 +267,22 @@ def test_rewritten_json_parses_as_the_new_value(old, new, indent):
     text = json.dumps(old, indent=indent)
     assert rewrite(text, json.loads(text)) == text
     assert json.loads(rewrite(text, new)) == new
+
+
+strings = st.sampled_from(["a", "b", "é", ",", " , ", ":", "]", '"a"', 'x"a', "\\", "a/b", "\ud83d", "😀"])
+documents = st.recursive(
+    strings, lambda inner: st.lists(inner, max_size=4) | st.dictionaries(strings, inner, max_size=4)
+)
+
+
+@given(documents, st.data(), st.booleans(), st.sampled_from([None, 1]), st.sampled_from([(",", ":"), (" , ", " : ")]))
+def test_a_long_body_changes_where_its_slots_do_and_nowhere_else(document, data, is_ascii, indent, separators):
+    """The same string may be a key, an unwatched value, part of a string, or what stands between two."""
+    text = json.dumps([document, "." * 20_000], ensure_ascii=is_ascii, indent=indent, separators=separators)
+    text = text.replace("/", data.draw(st.sampled_from(["/", "\\/"])), 1)
+    body = JsonBody(text.encode("utf-8", "backslashreplace"), "application/json", strict=True)
+    slots = [slot for slot in data.draw(st.permutations(find_slots(body.root, all_text))) if data.draw(st.booleans())]
+    body.watch(slots)
+    for slot in slots[: data.draw(st.integers(0, 3))]:
+        slot.set(data.draw(st.just("new") | strings))
+    assert json.loads(body.encode(only_watched=True)) == body.root

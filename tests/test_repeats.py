@@ -5,6 +5,7 @@ import threading
 import pytest
 
 from guards.detect.scanner import Scanner
+from guards.detect.seen import Seen, digest_of
 from tests.support.harness import Harness
 from tests.support.wire import JSON, OpenAI
 
@@ -63,3 +64,37 @@ def test_many_values_are_masked_where_a_long_text_repeats_them(default_guard):
     values = [f"tr0ub4dor{number}x" for number in range(20)]
     masked = default_guard.masked("".join(f"password={each}\n" for each in values) + FILLER * 3000 + " ".join(values))
     assert "tr0ub4dor" not in masked and masked.count("PASSWORD_") == 40
+
+
+def test_a_long_history_that_held_no_value_is_masked_once_there_is_a_new_one(default_guard):
+    history = [f"{FILLER * 100}{number} tr0ub4dor" for number in range(10)]
+    for _ in range(2):
+        assert default_guard.send(OpenAI.request(*history, "ada@example.com")).forwarded.count(b"tr0ub4dor") == 10
+    sent = default_guard.send(OpenAI.request(*history, "ada@example.com password=tr0ub4dor"))
+    assert sent.forwarded.count(b"PASSWORD_") == 11
+
+
+def test_values_and_words_are_found_in_every_part_of_some_megabytes(default_guard):
+    turns = [f"{FILLER * 7000}user{number}@example.com" for number in range(11)]
+    masked = [message["content"] for message in default_guard.send(OpenAI.request(*turns)).json["messages"]]
+    assert [text.removeprefix(FILLER * 7000)[:6] for text in masked[-11:]] == ["EMAIL_"] * 11
+    assert default_guard.send(OpenAI.request(*(f"{turn}." for turn in turns), "Yes?", "bluebird")).reply
+
+
+UPSTREAM = {"match": {"host": "model.test"}, "upstream": {"url": "http://127.0.0.1:1/", "body": {"n": 2}}}
+
+
+@pytest.mark.parametrize("config", [{"mask": {"hint": True}}, {"routes": [UPSTREAM]}])
+def test_a_long_request_gets_the_other_changes_that_a_short_one_gets(config):
+    guard = Harness(config)
+    short, long = (guard.send(OpenAI.request(f"{FILLER * lines}ada@example.com")).json for lines in (0, 1000))
+    long["messages"][-1]["content"] = long["messages"][-1]["content"].removeprefix(FILLER * 1000)
+    assert long == short != OpenAI.request(OpenAI.prompt(short))
+
+
+def test_what_was_seen_longest_ago_is_forgotten():
+    seen, digests = Seen(100_000), [digest_of(b"%d" % number) for number in range(1000)]
+    for digest in digests:
+        seen.put({digest: True}, 1000)
+    known = seen.get(digests)
+    assert all(known[-40:]) and not any(known[:-100])

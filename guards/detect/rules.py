@@ -1,7 +1,7 @@
 """Rules, and what they find."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -55,7 +55,7 @@ class Rule:
     validator: Validator | None = None
     context: str | None = None
     is_shipped: bool = False
-    """Then its pattern is known to be quick on a line, and a timeout would cost more than the search."""
+    """Then its pattern is known to be quick on a line, and timing it would cost more than the search."""
 
     @cached_property
     def pattern(self) -> regex.Pattern[str]:
@@ -72,28 +72,45 @@ class Rule:
         self, text: str, places: Sequence[tuple[int, int]] = (), reach: int = 0, allowance: "Allowance | None" = None
     ) -> list[regex.Match[str]]:
         """Those that begin in `places`, which are whole lines. The pattern may look `reach` characters further."""
-        allowance = Allowance(len(text)) if allowance is None else allowance
-        matches, finditer, since = [], self.pattern.finditer, time.monotonic()
+        matches, group, validator = [], self.group, self.validator
+        allowance = allowance or Allowance(len(text))
         try:
             for start, end in places or [(0, len(text))]:
-                seconds = None if self.is_shipped and end - start < _LINE else allowance.left(self, end - start)
-                # Letting other threads run costs more than a short search. A long one must not hold them up.
-                for match in finditer(text, start, end + reach, concurrent=end - start > _SHORT, timeout=seconds):
-                    if match.start() < end:
-                        matches.append(match)
-                since = allowance.charge(self, since)
-            if self.context:
-                found, matches = matches, []
+                if self.is_shipped and end - start < _LINE:
+                    found: Iterable[regex.Match[str]] = self.pattern.finditer(text, start, end + reach, False, False)
+                else:
+                    found = self._timed_matches(text, start, end + reach, allowance)
                 for match in found:
-                    seconds = None if self.is_shipped else allowance.left(self, 0)
-                    if match.groupdict().get("sure") or is_near(self._context, match, seconds):
+                    if (
+                        match.start() < end
+                        and (value := match[group])
+                        and (not self.context or self._has_context(match, allowance))
+                        and (validator is None or validator(value, match))
+                    ):
                         matches.append(match)
-                    since = allowance.charge(self, since)
         except TimeoutError:
             limit = limits.named("pattern_seconds")
             raise GuardError(f"the rule '{self.name}' ran past {limit}; rewrite it to backtrack less") from None
-        group, validator = self.group, self.validator
-        return [m for m in matches if (value := m[group]) and (validator is None or validator(value, m))]
+        return matches
+
+    def _timed_matches(self, text: str, start: int, end: int, allowance: "Allowance") -> list[regex.Match[str]]:
+        pattern, since = self.pattern, allowance.start()
+        # Letting other threads run costs more than a short search. A long one must not hold them up.
+        seconds, concurrent = allowance.left(self, end - start), end - start > _SHORT
+        found = pattern.finditer(text, start, end, concurrent=concurrent, timeout=seconds)
+        matches = [match for match in found]  # noqa: C416  # in `list`, no other thread would get a turn
+        allowance.charge(self, since)
+        return matches
+
+    def _has_context(self, match: regex.Match[str], allowance: "Allowance") -> bool:
+        if match.groupdict().get("sure"):
+            return True
+        if self.is_shipped:
+            return is_near(self._context, match)
+        words, since = self._context, allowance.start()
+        found = is_near(words, match, allowance.left(self, 0))
+        allowance.charge(self, since)
+        return found
 
     @cached_property
     def _context(self) -> regex.Pattern[str]:
@@ -106,16 +123,22 @@ class Allowance:
     def __init__(self, size: int) -> None:
         self._seconds = limits.current.pattern_seconds * (1 + size / limits.MB)
         self._spent: dict[Rule, float] = {}
-        self._worked = time.thread_time()  # up to which the thread's time has been charged
+        self._worked: float | None = None  # up to which the thread's time has been charged
+
+    def start(self) -> float:
+        """Returns the time that `charge` takes."""
+        if self._worked is None:
+            self._worked = time.thread_time()
+        return time.monotonic()
 
     def left(self, rule: Rule, length: int) -> float:
         """For one search of so many characters."""
         return min(self._seconds - self._spent.get(rule, 0), limits.current.pattern_seconds * (1 + length / limits.MB))
 
-    def charge(self, rule: Rule, since: float) -> float:
-        """Returns the monotonic time. Raises TimeoutError."""
-        now = time.monotonic()
-        seconds = now - since
+    def charge(self, rule: Rule, since: float) -> None:
+        """Raises TimeoutError."""
+        assert self._worked is not None
+        seconds = time.monotonic() - since
         if seconds > _MOMENT:  # it may have waited for other threads. The clock that tells is slow to read
             worked, self._worked = self._worked, time.thread_time()
             seconds = min(seconds, max(self._worked - worked, 0))
@@ -124,7 +147,6 @@ class Allowance:
         self._spent[rule] = spent = self._spent.get(rule, 0) + seconds
         if spent >= self._seconds:
             raise TimeoutError
-        return now
 
 
 class Finding(NamedTuple):

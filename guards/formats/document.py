@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import jiter
+from pydantic_core import PydanticSerializationError, to_json
 
 from guards import limits
 from guards.errors import TooOdd, Unreadable
@@ -34,6 +35,14 @@ _STRICT = json.JSONDecoder(object_pairs_hook=_unique)
 def dump(value: Any) -> str:
     text = _ENCODER.encode(value)
     return text if text.isascii() else text.encode("utf-8", "backslashreplace").decode()  # only surrogates need it
+
+
+def dump_bytes(value: Any) -> bytes:
+    """As `dump`, and faster for a string."""
+    try:
+        return to_json(value) if type(value) is str else dump(value).encode()
+    except PydanticSerializationError:  # a lone surrogate
+        return dump(value).encode()
 
 
 def parse_plain(data: bytes, strict: bool) -> Any:

@@ -1,10 +1,12 @@
 """The placeholders of one request, and the values that they stand for."""
 
-import hmac
 import re
 import string
 from functools import lru_cache
 from typing import NamedTuple
+
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.hmac import HMAC
 
 from guards.detect.literals import Literals, without_surrogates
 from guards.detect.rules import Rule
@@ -22,9 +24,9 @@ def canonical(text: str) -> str:
 
 
 @lru_cache(maxsize=1)
-def _keyed(key: bytes) -> hmac.HMAC:
+def _keyed(key: bytes) -> HMAC:
     """To be copied, which is faster than starting anew."""
-    return hmac.new(key, digestmod="sha256")
+    return HMAC(key, SHA256())
 
 
 class Entry(NamedTuple):
@@ -95,7 +97,7 @@ class Vault:
         # Providers' prompt caches and users' stored conversations depend on this staying as it is.
         keyed = _keyed(self._key).copy()
         keyed.update(value.encode("utf-8", "surrogatepass"))
-        digest = keyed.hexdigest()
+        digest = keyed.finalize().hex()
         if rule.type == "hash":
             return digest[:32]
         short = f"{rule.name.upper()}_{digest[:8]}"

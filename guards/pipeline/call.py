@@ -36,10 +36,14 @@ class Call:
     format: Format
     root: Any
     slots: list[Slot]
-    encode: Callable[[], bytes]
-    """The body, with the changes made through the slots."""
-    changed: bool = False
+    write: Callable[[], bytes] | JsonBody
+    reshaped: bool = False
+    """The root has been changed otherwise than through a slot."""
     is_large: bool = False
+
+    def encode(self) -> bytes:
+        """The body, with the changes made to it."""
+        return self.write.encode(only_watched=not self.reshaped) if isinstance(self.write, JsonBody) else self.write()
 
 
 def claims_on(head: Head, policy: Policy) -> Claims:
@@ -113,7 +117,7 @@ def _read_body(head: Head, data: bytes, policy: Policy, claims: Claims, claim: C
         slots = format.request_slots()
         if isinstance(body, JsonBody):
             body.watch(slots)
-        return Call(format, body.root, slots, body.encode, mended)
+        return Call(format, body.root, slots, body if isinstance(body, JsonBody) else body.encode, mended)
     return _other_call(head, data, body.root, body.encode, policy)
 
 

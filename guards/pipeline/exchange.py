@@ -166,6 +166,7 @@ class Exchange:
             return False
         changed = any(call.root.get(key) != value for key, value in upstream.body.items())
         call.root.update(upstream.body)
+        call.reshaped |= bool(upstream.body)
         return changed
 
     def _unlabelled(self, media: str, status: int, has_length: bool) -> Framing | None:

@@ -56,8 +56,8 @@ class _Request:
             await self._moderate()
         changed = await aside(is_large, self._write, masks)
         if settings.mask.hint and self._guarding.vault.restores:
-            changed |= self._call.format.instruct(HINT)
-        return changed
+            self._call.reshaped |= self._call.format.instruct(HINT)
+        return changed or self._call.reshaped
 
     def _require_refused(self, index: int, slot: Slot, denial: Denied) -> None:
         """Raises the denial, unless the text at `index` has been refused in an earlier turn."""
@@ -85,7 +85,7 @@ class _Request:
         if not self._call.format.withhold(attachment.slot, NOTICE):
             raise denial
         self._detached.add(id(attachment))
-        self._call.changed = True
+        self._call.reshaped = True
 
     async def _mask(self, for_upstream: bool) -> None:
         vault = self._guarding.vault if for_upstream else self._guarding.vault.copy()
@@ -170,4 +170,4 @@ class _Request:
             if edits:
                 new[at] = splice(self._masked_text(at), in_order(edits))
         new.update(dict.fromkeys(self._withheld, NOTICE))
-        return self._contents.write(new) or self._call.changed
+        return self._contents.write(new)
