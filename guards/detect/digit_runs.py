@@ -13,7 +13,8 @@ _OF_A_RUN = _DIGITS | _SEPARATORS
 _DEPTH = 4  # of nested groups; the work doubles with each
 _TURNS = 12  # of a repeat, that are followed one by one
 
-DIGIT_RUN = rb"[0-9](?:[%b]{0,%d}[0-9]){%d}" % (escaped(_SEPARATORS), _GAP, _LENGTH - 1)
+DIGIT_RUN = rb"[0-9](?:[%b]{0,%d}[0-9]){%d}(?:[^0-9]|$)" % (escaped(_SEPARATORS), _GAP, _LENGTH - 1)
+"""It matches after a number's last digit only: each match is a call into Python."""
 
 _Runs = frozenset[tuple[int, int]]
 """The ways in which a match that has had no whole run can end so far: in so many digits, then separators."""

@@ -43,7 +43,7 @@ _REGIONS = ("GB", "DE", "FR", "CN", "IN", "JP", "AU", "NL", "IT", "BR")
 
 
 def is_phone(value: str, match: regex.Match[str]) -> bool:
-    number = _EXTENSION.sub("", value)
+    number = _EXTENSION.sub("", value) if "x" in value else value
     if _SOMETHING_ELSE.fullmatch(number):
         return False
     if number.startswith("+"):

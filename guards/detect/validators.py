@@ -14,12 +14,11 @@ from guards.detect.phones import is_phone
 
 Validator = Callable[[str, regex.Match[str]], bool]
 
+_SPECIAL = ("0.0.0.0/8", "127.0.0.0/8", "224.0.0.0/3", "::/96", "ff00::/8")  # netmasks are in the third
+_FOR_DOCUMENTATION = ("192.0.2.0/24", "198.51.100.0/24", "203.0.113.0/24", "2001:db8::/32")
 _NOBODYS = [
-    ipaddress.ip_network(network)
-    for network in (
-        *("0.0.0.0/8", "127.0.0.0/8", "224.0.0.0/3", "::/96", "ff00::/8"),  # netmasks are in the third
-        *("192.0.2.0/24", "198.51.100.0/24", "203.0.113.0/24", "2001:db8::/32"),  # for documentation
-    )
+    (network.version, int(network.network_address), int(network.broadcast_address))
+    for network in map(ipaddress.ip_network, (*_SPECIAL, *_FOR_DOCUMENTATION))
 ]
 # Visa, Mastercard, Mir, American Express, Diners, JCB, and Discover, UnionPay and Maestro together.
 _NETWORKS = re.compile(
@@ -67,8 +66,9 @@ def _ip_address(value: str, match: regex.Match[str]) -> bool:
         address = ipaddress.ip_address(value)
     except ValueError:
         return False
-    is_heading = address.version == 4 and address.packed[0] < 10 and _DOCUMENT.search(before(match))
-    return not is_heading and not any(address in network for network in _NOBODYS)
+    version, number = address.version, int(address)
+    is_heading = version == 4 and number >> 24 < 10 and _DOCUMENT.search(before(match))
+    return not is_heading and version not in [kind for kind, first, last in _NOBODYS if first <= number <= last]
 
 
 VALIDATORS: dict[str, Validator] = {

@@ -64,6 +64,10 @@ def classify_request(owner: Json, key: str, path: Path) -> Kind:
     return classify_common(owner, key, path)
 
 
+def _beside_messages(owner: Json, key: str, path: Path) -> Kind:
+    return Kind.OPAQUE if key == "messages" and not path else classify_request(owner, key, path)
+
+
 def in_turns(request: Json, slots: list[Slot], *conversation: str) -> list[Slot]:
     """Notes each slot's turn and role, and puts the conversation, which is at those keys, last."""
     messages, depth = member(request, *conversation), len(conversation)
@@ -82,8 +86,6 @@ def in_turns(request: Json, slots: list[Slot], *conversation: str) -> list[Slot]
 def _role(message: object, path: Path) -> str:
     if not isinstance(message, dict):
         return "user"
-    if path == ("content",) and "type" not in message:
-        return _ROLES.get(str(message.get("role")), "user")
     content, item = message.get("content"), str(message.get("type"))
     block = content[int(path[1])] if path[:1] == ("content",) and isinstance(content, list) else None
     if member(block, "type") == "tool_result" or not _RESULTS.isdisjoint(path) or item.endswith("_output"):
@@ -122,7 +124,17 @@ class MessagesFormat(Format):
         return any("role" in message for message in objects(request.get("messages")))
 
     def request_slots(self) -> list[Slot]:
-        return in_turns(self.request, find_slots(self.request, classify_request), "messages")
+        request, messages = self.request, self.request.get("messages")
+        if not isinstance(messages, list) or not set(map(type, messages)) <= {dict}:
+            return in_turns(request, find_slots(request, classify_request), "messages")
+        others, plain, text = find_slots(request, _beside_messages), [], Kind.TEXT
+        for turn, message in enumerate(messages):
+            content, role = message.get("content"), message.get("role")
+            if len(message) == 2 and type(content) is str and content and role in ("user", "assistant"):
+                plain.append(Slot(message, "content", text, ("messages", turn, "content"), turn, role))  # for speed
+            else:
+                others += find_slots(message, classify_request, ("messages", turn))
+        return sorted(in_turns(request, others, "messages") + plain, key=attrgetter("turn")) if others else plain
 
     def instruct(self, line: str) -> bool:
         return add_system_line(self.request.get("messages"), line)

@@ -73,11 +73,11 @@ def parent_key(path: Path) -> str:
     return ""
 
 
-def find_slots(root: Any, classify: Classifier) -> list[Slot]:
-    """In document order. Empty strings are left out."""
+def find_slots(root: Any, classify: Classifier, path: Path = ()) -> list[Slot]:
+    """In document order. Empty strings are left out. `path` leads to `root`."""
     slots: list[Slot] = []
     if isinstance(root, dict | list):
-        _visit(root, (), _TEXT, classify, slots)
+        _visit(root, path, _TEXT, classify, slots)
     return slots
 
 

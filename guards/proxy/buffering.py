@@ -1,6 +1,7 @@
 """Keeps a guarded body buffered whatever `stream_large_bodies` says, and no larger than the limit."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -32,10 +33,17 @@ class BufferingStream(http.HttpStream):
     is_cut = False
     """The upstream request has been cancelled, and what still comes of it is to be ignored."""
 
+    @cached_property
+    def _has_size_option(self) -> bool:
+        """An option is copied each time it is read."""
+        return bool(self.context.options.stream_large_bodies or self.context.options.body_size_limit)
+
     def check_body_size(self, request: bool) -> CommandGenerator[bool]:
         buffered = len(self.request_body_buf if request else self.response_body_buf)
         if buffered > limits.current.body_mb * limits.MB or (request and self._discards):
             yield from self._oversized_request() if request else self._oversized_response()
+            return False
+        if not self._has_size_option:
             return False
         options = self.context.options
         if not options.stream_large_bodies or not (self.flow in guarded or (request and self.flow.response)):

@@ -18,7 +18,7 @@ _ABOUT_THE_BYTES = (b"content-encoding", b"content-md5", b"content-digest", b"re
 def headers_of(message: http.Message) -> dict[str, str]:
     """As they are now, by name in lower case. mitmproxy's own mapping searches its list at each use."""
     headers: dict[str, str] = {}
-    for field in message.headers.fields:
+    for field in message.data.headers.fields:
         name, value = field[0].decode("latin-1").lower(), field[1].decode("utf-8", "surrogateescape")
         headers[name] = f"{headers[name]}, {value}" if name in headers else value
     return headers

@@ -69,6 +69,9 @@ class _Stream(BufferingStream):
         yield from super().start_response_stream()
 
     def _handle_event(self, event: events.Event) -> CommandGenerator[None]:
+        return self._handle_guarded(event) if self._relay or self.is_cut else super()._handle_event(event)
+
+    def _handle_guarded(self, event: events.Event) -> CommandGenerator[None]:
         relay = self._relay
         if isinstance(event, events.HookCompleted) and event.command is self._hook:
             self._hook = None

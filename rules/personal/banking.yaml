@@ -4,7 +4,7 @@ rules:
   - name: payment_card
     description: Card numbers with their check digit, by a network's prefix and length or beside a word such as "card"
     regex: |-
-      (?x) %{START} (?<![0-9][.-]|_)
+      (?x) (?=[0-9]{4}) %{START} (?<![0-9][.-]|_)
       (?: [0-9]{12,19} | [0-9]{4}[ -](?:[0-9]{4}[ -][0-9]{4}[ -][0-9]{4}|[0-9]{6}[ -][0-9]{4,5}) )
       (?![A-Za-z0-9_]|[.-][0-9])
     validator: payment_card
@@ -13,7 +13,7 @@ rules:
 
   - name: iban
     description: International bank account numbers, with their check digits
-    regex: '%{START}(?:[A-Za-z]{2}[0-9]{2}[A-Za-z0-9]{11,30}|[A-Z]{2}[0-9]{2}(?: [A-Z0-9]{4}){2,7}(?: [0-9][A-Z0-9]{0,2})?)(?![A-Za-z0-9])'
+    regex: '(?=[A-Za-z]{2}[0-9])%{START}(?:[A-Za-z]{2}[0-9]{2}[A-Za-z0-9]{11,30}|[A-Z]{2}[0-9]{2}(?: [A-Z0-9]{4}){2,7}(?: [0-9][A-Z0-9]{0,2})?)(?![A-Za-z0-9])'
     validator: iban
     examples: ['«GB82WEST12345698765432»', 'IBAN «DE89 3704 0044 0532 0130 00».']
     counterexamples: ['GB82WEST12345698765433', 'de89{{hex:28}}']

@@ -10,7 +10,7 @@ rules:
 
   - name: us_ssn
     description: US Social Security numbers
-    regex: '%{START}(?<![0-9][.-])(?:(?P<sure>[0-9]{3}-[0-9]{2}-[0-9]{4})|[0-9]{3} ?[0-9]{2} ?[0-9]{4})(?![A-Za-z0-9]|[.-][0-9])'
+    regex: '(?=[0-9])%{START}(?<![0-9][.-])(?:(?P<sure>[0-9]{3}-[0-9]{2}-[0-9]{4})|[0-9]{3} ?[0-9]{2} ?[0-9]{4})(?![A-Za-z0-9]|[.-][0-9])'
     validator: us_ssn
     context: 'ssn|social.security'
     examples: ['«536-90-4399»', 'SSN: «536904399»']
@@ -32,7 +32,7 @@ rules:
 
   - name: india_aadhaar
     description: Aadhaar numbers
-    regex: '%{START}(?<![0-9][.-])(?:(?P<sure>(?<![0-9] )[2-9][0-9]{3} [0-9]{4} [0-9]{4}(?! [0-9]))|[2-9][0-9]{3}-?[0-9]{4}-?[0-9]{4})(?![A-Za-z0-9]|[.-][0-9])'
+    regex: '(?=[0-9])%{START}(?<![0-9][.-])(?:(?P<sure>(?<![0-9] )[2-9][0-9]{3} [0-9]{4} [0-9]{4}(?! [0-9]))|[2-9][0-9]{3}-?[0-9]{4}-?[0-9]{4})(?![A-Za-z0-9]|[.-][0-9])'
     validator: india_aadhaar
     context: 'aadhaa?r|uidai|आधार'
     examples: ['«2341 2341 2346»', 'aadhaar «234123412346»']
@@ -46,7 +46,7 @@ rules:
 
   - name: brazil_cpf
     description: Brazilian CPF numbers
-    regex: '%{START}(?<![0-9][.-])(?:(?P<sure>[0-9]{3}\.[0-9]{3}\.[0-9]{3}-[0-9]{2})|[0-9]{11})(?![A-Za-z0-9]|[.-][0-9])'
+    regex: '(?=[0-9])%{START}(?<![0-9][.-])(?:(?P<sure>[0-9]{3}\.[0-9]{3}\.[0-9]{3}-[0-9]{2})|[0-9]{11})(?![A-Za-z0-9]|[.-][0-9])'
     validator: brazil_cpf
     context: 'cpf'
     examples: ['«390.533.447-05»', 'CPF «39053344705»']
@@ -69,14 +69,14 @@ rules:
 
   - name: italy_fiscal_code
     description: Italian fiscal codes
-    regex: '%{START}(?<![0-9][.-])(?:[A-Z]{6}[0-9LMNP-V]{2}[A-EHLMPRST][0-9LMNP-V]{2}[A-Z][0-9LMNP-V]{3}[A-Z])(?![A-Za-z0-9]|[.-][0-9])'
+    regex: '(?=[A-Z])%{START}(?<![0-9][.-])(?:[A-Z]{6}[0-9LMNP-V]{2}[A-EHLMPRST][0-9LMNP-V]{2}[A-Z][0-9LMNP-V]{3}[A-Z])(?![A-Za-z0-9]|[.-][0-9])'
     validator: italy_fiscal_code
     examples: ['«RCCMNL83S18D969H»']
     counterexamples: ['RCCMNL83S18D969A']
 
   - name: spain_dni
     description: Spanish DNI and NIE numbers
-    regex: '%{START}(?<![0-9][.-])(?:(?:[0-9]{8}|[XYZ]-?[0-9]{7})-?[A-Z])(?![A-Za-z0-9]|[.-][0-9])'
+    regex: '(?=[0-9XYZ])%{START}(?<![0-9][.-])(?:(?:[0-9]{8}|[XYZ]-?[0-9]{7})-?[A-Z])(?![A-Za-z0-9]|[.-][0-9])'
     validator: spain_dni
     examples: ['DNI «54362315K»', '«X2482300W»']
     counterexamples: ['54362315Z']

@@ -16,7 +16,7 @@ rules:
   - name: phone
     description: Numbers with a country code, national numbers of a telling form, and others beside a word such as "call" or "电话"
     regex: |-
-      (?x) %{START} (?<![0-9][.-]|[_$#])
+      (?x) (?=[0-9+(]) %{START} (?<![0-9][.-]|[_$#])
       (?: (?<![)\]+])\+[1-9][0-9]{0,2}[ .-]?(?:\([0-9]{1,4}\)[ .-]?)?[0-9](?:[ .-]?[0-9]){5,12}
         | (?:(?:00)?1[ .-])?\([0-9]{2,5}\)[ -]?[0-9](?:[ .-]?[0-9]){4,9}
         | [0-9](?:[ .-]?[0-9]){6,14} )
@@ -43,7 +43,7 @@ rules:
   - name: ip_address
     description: IPv4 and IPv6 addresses, but not loopback, multicast, netmasks or documentation ranges
     regex: |-
-      (?x) %{START}
+      (?x) (?=[0-9A-Fa-f]{1,4}[.:]) %{START}
       (?: (?<![0-9]\.|(?i:version|section|chapter|clause|release|oid|§)[s_]{0,2}[ :="']{0,4}|[=<>~]=|[A-Za-z]-(?=[0-9.]{7,15}[.-][a-z])) (?:[0-9]{1,3}\.){3}[0-9]{1,3} (?![A-Za-z0-9]|\.[0-9])
         | (?<!:)(?:[0-9A-Fa-f]{1,4}:){7}[0-9A-Fa-f]{1,4} (?<=[0-9A-Fa-f]{3}[0-9A-Fa-f:]{0,36}) (?![A-Za-z0-9]|:[0-9A-Fa-f])
         | (?:[23][0-9A-Fa-f]{3}|[Ff][CcDdEe][0-9A-Fa-f]{2})(?::[0-9A-Fa-f]{0,4}){1,6}:[0-9A-Fa-f]{1,4} (?![A-Za-z0-9]) )
