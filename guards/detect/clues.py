@@ -17,7 +17,10 @@ _MAX_COUNT = 12
 
 @lru_cache(maxsize=4096)
 def _share(character: Character) -> float:
-    shares = (0.2 if code == 32 else 0.02 if chr(code).islower() else 0.0015 for code in character.codes)
+    shares = (
+        0.2 if code == 32 else 0.02 if chr(code).islower() else 0.002 if chr(code).isupper() else 0.0015
+        for code in character.codes
+    )
     return min(sum(shares) + 0.02 * len(character.leads), 1)
 
 

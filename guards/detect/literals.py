@@ -25,7 +25,7 @@ def without_surrogates(text: str) -> str:
 def automaton_of(strings: Sequence[bytes]) -> BytesAhoCorasick:
     """For telling whether any occurs in much text. For up to some 50, this kind uses vector instructions."""
     is_middling = len(strings) > 50 and sum(map(len, strings)) < _DFA_SIZE
-    return BytesAhoCorasick(strings, MatchKind.LeftmostFirst, _DFA if is_middling else _NFA)
+    return BytesAhoCorasick(strings, MatchKind.LeftmostFirst, _DFA if is_middling else Implementation.NoncontiguousNFA)
 
 
 class Literals:

@@ -21,6 +21,7 @@ _SHORT = 10_000  # characters
 _LINE = 1000
 _MOST_UNROLLED = 20_000
 _MOMENT = 0.0005  # seconds; less than another thread's turn
+_SURE = regex.compile(r"\(\?P<sure>((?:[^()]|\((?1)\))*)\)")  # shipped ones depend on no flag
 
 
 class Group(NamedTuple):
@@ -62,11 +63,12 @@ class Rule:
         return regex.compile(self.expression)
 
     @property
-    def needed_words(self) -> str:
-        """A pattern without which this finds nothing in a text. Empty if there is none."""
-        if not self.context or "sure" in self.expression:
-            return ""
-        return f"(?i){grok.expand(self.context)}"
+    def needs(self) -> list[str]:
+        """Patterns of which one matches in each text where this finds something. Empty if there are none."""
+        sure = _SURE.findall(self.expression) if self.is_shipped else []
+        if not self.context or self.expression.count("sure") != len(sure):
+            return []
+        return [f"(?i){grok.expand(self.context)}", *sure]
 
     def matches(
         self, text: str, places: Sequence[tuple[int, int]] = (), reach: int = 0, allowance: "Allowance | None" = None

@@ -34,11 +34,14 @@ class Scanner:
     def __init__(self, rules: Sequence[Rule], allow: Iterable[str] = ()) -> None:
         self.rules = rules
         self._allow = {value.casefold() for value in allow}
-        bound = [(rank, rule.needed_words) for rank, rule in enumerate(rules) if rule.needed_words]
-        patterns = (*(rule.expression for rule in rules), WORTH_DECODING, *(words for _, words in bound))
-        self._prefilter = prefilter_for(patterns)
+        patterns = [*(rule.expression for rule in rules), WORTH_DECODING]
         self._encoded_rank = len(rules)
-        self._words_of = {rank: index for index, (rank, _) in enumerate(bound, len(rules) + 1)}
+        self._needs: dict[int, range] = {}  # by a rule's rank, the indexes of the patterns that it needs one of
+        for rank, rule in enumerate(rules):
+            if needs := rule.needs:
+                self._needs[rank] = range(len(patterns), len(patterns) + len(needs))
+                patterns += needs
+        self._prefilter = prefilter_for(tuple(patterns))
         self._seen: Seen[tuple[Finding, ...]] = Seen(limits.SEEN_BYTES)  # which holds none of any text
 
     def scan(self, passages: Passages) -> dict[int, list[Finding]]:
@@ -71,7 +74,7 @@ class Scanner:
     def _run(self, text: str, places: Places, allowance: Allowance) -> list[Finding]:
         findings = []
         for rank in sorted(places):
-            if rank < self._encoded_rank and self._words_of.get(rank, rank) in places:
+            if rank < self._encoded_rank and not (rank in self._needs and places.keys().isdisjoint(self._needs[rank])):
                 rule = self.rules[rank]
                 for match in rule.matches(text, places[rank], self._prefilter.reaches[rank] or 0, allowance):
                     if not self._allow or match[rule.group].casefold() not in self._allow:
