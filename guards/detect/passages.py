@@ -32,11 +32,14 @@ class Passages:
 
 
 def batches(texts: Sequence[bytes]) -> Iterator[tuple[bytes, int, list[int]]]:
-    """Some of the texts as the lines of one; the index of the first; and where each begins, and the next would."""
+    """Some of the texts as the lines of one; the index of the first; and where each begins."""
+    if len(texts) == 1:
+        yield texts[0], 0, [0]
+        return
     starts, first = [0, *accumulate([len(text) + 1 for text in texts])], 0
     while first < len(texts):
         end = bisect_right(starts, (base := starts[first]) + _BATCH)
-        own = starts[first : end + 1]
+        own = starts[first:end]
         yield b"\n".join(texts[first:end]), first, [start - base for start in own] if base else own
         first = end
 

@@ -99,13 +99,17 @@ class Decompressor:
             data = stage.feed(data)
         return data
 
-    def whole(self, data: bytes) -> bytes:
-        data = self.feed(data)
-        _check_size(data)
-        self.finish()
-        return data
-
     def finish(self) -> None:
         for stage in self._stages:
             if stage.member:
                 raise Unreadable(f"the body's {stage.coding} data is cut short")
+
+
+def decompressed(data: bytes, headers: Mapping[str, str]) -> bytes:
+    """A whole body. Raises Unreadable."""
+    if "content-encoding" in headers or "transfer-encoding" in headers:
+        decompressor = Decompressor(codings_of(headers))
+        data = decompressor.feed(data)
+        decompressor.finish()
+    _check_size(data)
+    return data

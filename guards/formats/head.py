@@ -3,8 +3,7 @@
 import posixpath
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from urllib.parse import parse_qs, unquote
 
 from guards.formats.body import media_type
@@ -12,24 +11,27 @@ from guards.formats.body import media_type
 _PLAIN_PATH = re.compile("(?:/[a-z0-9_-]+)+")
 
 
-@dataclass(frozen=True)
+def _lenient_path(target: str) -> str:
+    path = unquote(re.split("[?#]", target, maxsplit=1)[0]).lower().replace("\\", "/")
+    return posixpath.normpath("/" + re.sub(";[^/]*", "", path).lstrip("/"))
+
+
+@dataclass(slots=True)
 class Head:
     method: str
     host: str
     target: str
     headers: Mapping[str, str]  # by name in lower case
     user: str | None = None  # who authenticated to the proxy
-    origin: str = ""  # scheme, host and port
+    scheme: str = "https"
+    port: int = 443
+    path: str = field(init=False)
+    """As the most lenient server reads it, so that no spelling of a path avoids the guard."""
 
-    @cached_property
-    def path(self) -> str:
-        """As the most lenient server reads it, so that no spelling of a path avoids the guard."""
-        if _PLAIN_PATH.fullmatch(self.target):
-            return self.target
-        path = unquote(re.split("[?#]", self.target, maxsplit=1)[0]).lower().replace("\\", "/")
-        return posixpath.normpath("/" + re.sub(";[^/]*", "", path).lstrip("/"))
+    def __post_init__(self) -> None:
+        self.path = self.target if _PLAIN_PATH.fullmatch(self.target) else _lenient_path(self.target)
 
-    @cached_property
+    @property
     def query(self) -> dict[str, str]:
         query = self.target.partition("?")[2]
         return {name.lower(): values[-1] for name, values in parse_qs(query).items()} if query else {}

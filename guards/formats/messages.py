@@ -27,7 +27,10 @@ _ROLES = {
 }
 _INSTRUCTIONS = frozenset({"system", "instructions", "systemInstruction", "system_instruction"})
 _RESULTS = frozenset({"toolResult", "functionResponse", "function_response"})
-_BY_KEY_ALONE = dict.fromkeys(("content", "text"), Kind.TEXT) | dict.fromkeys(_NAMES, Kind.NAME)
+_BY_KEY_ALONE = {
+    **dict.fromkeys(("content", "text", "messages", "choices", "message", "delta"), Kind.TEXT),  # the most common
+    **dict.fromkeys(_NAMES, Kind.NAME),
+}
 
 
 def classify_common(owner: Json, key: str, path: Path) -> Kind:

@@ -56,8 +56,9 @@ def _only(node: Any, path: Path, text: str) -> Any:
 
 
 def _citations(message: Any, text: Path) -> list[Span]:
-    cited = [annotation.get("url_citation") for annotation in objects(member(message, "annotations"))]
-    return spans_in(cited, ("start_index", "end_index"), text)
+    if not (annotations := member(message, "annotations")):
+        return []
+    return spans_in([each.get("url_citation") for each in objects(annotations)], ("start_index", "end_index"), text)
 
 
 class _Reader(StreamReader):
@@ -136,7 +137,7 @@ class OpenAIChat(MessagesFormat):
     def classify_answer(self, owner: Json, key: str, path: Path) -> Kind:
         kind = classify_common(owner, key, path)
         # A stream sends the signature last, so all reasoning that may get one is left as it is.
-        if kind is Kind.TEXT and ("reasoning_details" in path or "thinking_blocks" in path):
+        if ("reasoning_details" in path or "thinking_blocks" in path) and kind is Kind.TEXT:
             return Kind.SEALED
         if key == "content" and len(path) == 3 and isinstance(owner[key], str):
             in_json = member(self.request, "response_format", "type") in ("json_object", "json_schema")

@@ -33,7 +33,8 @@ class Restorer:
         return []
 
     def _edits(self, text: str, found: list[tuple[int, int, int]], open_starts: list[int]) -> list[Edit]:
-        escaped = [match.start() - count for count, match in enumerate(MARKDOWN_ESCAPE.finditer(text))]
+        escapes = MARKDOWN_ESCAPE.finditer(text) if "\\" in text else ()
+        escaped = [match.start() - count for count, match in enumerate(escapes)]
 
         def offset(at: int) -> int:
             return self.decided + at + bisect_left(escaped, at)

@@ -48,7 +48,7 @@ class Vault:
         self.originals: dict[str, str | None] = {}
         """By canonical placeholder. None for one that is not to be restored."""
         self.counts: dict[str, int] = {}
-        """Distinct values by rule."""
+        """By rule, how many values have been issued since this was last replaced."""
         self.restores = False
 
     @property

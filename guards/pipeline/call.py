@@ -10,7 +10,7 @@ from guards.errors import TooOdd, Unreadable
 from guards.formats import FORMATS
 from guards.formats.base import CLAIMING_HEADERS, JSON_LINES, Claim, Format
 from guards.formats.body import Body
-from guards.formats.compression import Decompressor, codings_of
+from guards.formats.compression import decompressed
 from guards.formats.head import Head
 from guards.formats.json_body import JsonBody
 from guards.formats.multipart import Multipart
@@ -85,7 +85,7 @@ def read_call(head: Head, data: bytes, policy: Policy, claims: Claims) -> Call |
     elif not data and claims and claims[0][0].has_get(head):  # such as a cancellation
         return Call(claims[0][0](head, {}), {}, [], lambda: b"")
     try:
-        data = Decompressor(codings_of(head.headers)).whole(data)
+        data = decompressed(data, head.headers)
     except Unreadable:
         if must_be_read(head, policy, claims):
             raise
@@ -112,8 +112,7 @@ def _read_body(head: Head, data: bytes, policy: Policy, claims: Claims, claim: C
         return None
 
     if format := _known_format(head, body.root, claims if claim else [], policy):
-        refusals = [policy.settings.deny.message, *(s.settings.message or "" for s in policy.services)]
-        mended = format.mend(policy.history.past(refusals))
+        mended = format.mend(policy.past)
         slots = format.request_slots()
         if isinstance(body, JsonBody):
             body.watch(slots)

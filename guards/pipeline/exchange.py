@@ -12,7 +12,7 @@ from guards import limits
 from guards.errors import Forbidden, Unreadable
 from guards.formats.base import Reply
 from guards.formats.body import media_type
-from guards.formats.compression import Decompressor, codings_of
+from guards.formats.compression import codings_of, decompressed
 from guards.formats.framing import Framing, PlainText, ServerSentEvents
 from guards.formats.head import Head
 from guards.formats.other import OtherApi
@@ -129,7 +129,7 @@ class Exchange:
     async def _answer(self, status: int, headers: Mapping[str, str], data: bytes) -> bytes | Reply | None:
         content_type = headers.get("content-type", "")
         try:
-            data = await aside(len(data) > LARGE, Decompressor(codings_of(headers)).whole, data)
+            data = await aside(len(data) > LARGE, decompressed, data, headers)
             framing = self.guarding.format.framing_of(media_type(content_type))
             if framing or _EVENTS.match(data):
                 stream = GuardedStream(self.guarding, framing or ServerSentEvents(), is_error=status >= 400)

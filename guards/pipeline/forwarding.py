@@ -52,7 +52,8 @@ async def signed_again(guarding: Guarding, body: bytes) -> Forwarding | None:
             "masking changed its body, which its AWS signature covers. Use a Bedrock API key, or name this "
             "host and caller under `aws_signing` so that the proxy signs it again"
         )
-    url = head.origin + head.target
+    port = "" if head.port == {"http": 80, "https": 443}.get(head.scheme) else f":{head.port}"
+    url = f"{head.scheme}://{head.host}{port}{head.target}"
     headers = await asyncio.to_thread(_sign, signing, url, head.method, body, *scope.groups())
     return Forwarding(url, _SIGNATURE, headers)
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 from guards.config.files import ConfigError
@@ -12,7 +12,7 @@ from guards.config.schema import Config, Deny, Mask, Match, Route, Settings, Ups
 from guards.detect.names import NameModel
 from guards.detect.scanner import Scanner
 from guards.detect.words import WordList
-from guards.formats.base import Refusal, Reply
+from guards.formats.base import Past, Refusal, Reply
 from guards.formats.document import dump
 from guards.formats.head import Head
 from guards.formats.other import JsonPath, compile_path
@@ -36,7 +36,7 @@ class Policy:
     store: Store
     history: History
 
-    @property
+    @cached_property
     def upstream(self) -> Upstream | None:
         return self.route.upstream if self.route else None
 
@@ -46,7 +46,11 @@ class Policy:
         raw = deny.raw_message if deny.raw_message is not None else dump({"errmsg": deny.message})
         return Refusal(deny.status, deny.message, raw=Reply(deny.status, deny.raw_content_type, raw.encode()))
 
-    @property
+    @cached_property
+    def past(self) -> Past:
+        return self.history.past([self.settings.deny.message, *(s.settings.message or "" for s in self.services)])
+
+    @cached_property
     def watches(self) -> bool:
         return self.settings.mode == "watch"
 
@@ -96,8 +100,10 @@ class Policies:
         self._routes = [(_Matcher(route.match), self._compile(route)) for route in loaded.config.routes]
 
     def choose(self, head: Head) -> Policy:
-        consumer = self.default.consumer(head)
-        return next((policy for route, policy in self._routes if route.matches(head, consumer)), self.default)
+        for route, policy in self._routes:
+            if route.matches(head, self.default.consumer(head)):
+                return policy
+        return self.default
 
     def _compile(self, route: Route | None) -> Policy:
         config = self._loaded.config

@@ -89,16 +89,15 @@ class _Request:
 
     async def _mask(self, for_upstream: bool) -> None:
         vault = self._guarding.vault if for_upstream else self._guarding.vault.copy()
-        before = dict(vault.counts)
+        vault.counts = {}
         # A withheld passage is scanned too: it may be what shows that a word elsewhere is a password.
         findings = await find_all(self._policy, self._contents.passages, self._call.is_large)
         for at in sorted(findings) if (denying := self._policy.settings.deny.rules) else ():
             if name := next((each.rule.name for each in findings[at] if each.rule.name in denying), None):
                 self._withhold_found(at, Denied(self._policy.refusal, name, f"the rule {name} found a value"))
         self._masked = await aside(self._call.is_large, self._masked_texts, findings, vault)
-        for rule, count in vault.counts.items() if for_upstream else ():
-            if count := count - before.get(rule, 0):
-                self._guarding.report.masked[rule] += count
+        if for_upstream:
+            self._guarding.report.masked = vault.counts
 
     def _masked_texts(self, findings: Findings, vault: Vault) -> dict[int, str]:
         self._contents.share_findings(findings)

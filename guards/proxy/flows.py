@@ -3,7 +3,6 @@
 from urllib.parse import urlsplit
 
 from mitmproxy import http
-from mitmproxy.net.http import url
 
 from guards.formats.anthropic import anthropic_error
 from guards.formats.base import Reply
@@ -18,7 +17,7 @@ _ABOUT_THE_BYTES = (b"content-encoding", b"content-md5", b"content-digest", b"re
 def headers_of(message: http.Message) -> dict[str, str]:
     """As they are now, by name in lower case. mitmproxy's own mapping searches its list at each use."""
     headers: dict[str, str] = {}
-    for field in message.data.headers.fields:
+    for field in message.headers.fields:
         name, value = field[0].decode("latin-1").lower(), field[1].decode("utf-8", "surrogateescape")
         headers[name] = f"{headers[name]}, {value}" if name in headers else value
     return headers
@@ -26,8 +25,8 @@ def headers_of(message: http.Message) -> dict[str, str]:
 
 def head_of(flow: http.HTTPFlow) -> Head:
     request, login = flow.request, flow.metadata.get("proxyauth")
-    origin = f"{request.scheme}://{url.hostport(request.scheme, request.host, request.port)}"
-    return Head(request.method, request.host, request.path, headers_of(request), login and login[0], origin)
+    user = login and login[0]
+    return Head(request.method, request.host, request.path, headers_of(request), user, request.scheme, request.port)
 
 
 def put(flow: http.HTTPFlow, message: http.Message | None, outcome: bytes | Reply | None) -> None:

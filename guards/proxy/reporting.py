@@ -60,9 +60,10 @@ class Reporting:
 
     def record(self, report: Report) -> None:
         log.write(report)
-        for audit in {each.path: each for each in self._audits.values()}.values():
+        for audit in {each.path: each for each in self._audits.values()}.values() if self._audits else ():
             audit.record(report)
-        metrics.count(report)
+        if self._server:
+            metrics.count(report)
         if self._traces:
             self._traces.record(report)
 

@@ -28,10 +28,10 @@ _UPSTREAM = "mitmguard_upstream"
 
 
 def mark(flow: http.HTTPFlow, report: Report) -> None:
-    flow.marked = _MARKS.get(report.verdict, flow.marked)
+    flow.marked = _MARKS.get(verdict := report.verdict, flow.marked)
     flow.comment = report.summary
     flow.metadata |= {
-        "mitmguard": report.verdict,
+        "mitmguard": verdict,
         "mitmguard_format": report.format,
         "mitmguard_rules": " ".join(report.masked),
         "mitmguard_sent": report.sent,

@@ -1,7 +1,6 @@
 """What the guard did with one exchange."""
 
 import time
-from collections import Counter
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -11,7 +10,7 @@ Phase = Literal["request", "response"]
 NOUNS = {"request": "request", "response": "answer"}
 
 
-@dataclass
+@dataclass(slots=True)
 class Report:
     host: str
     consumer: str | None = None
@@ -20,7 +19,7 @@ class Report:
     format: str = ""
     """Empty for a request that turned out to be outside the scope."""
     model: str = ""
-    masked: Counter[str] = field(default_factory=Counter)
+    masked: dict[str, int] = field(default_factory=dict)
     """Distinct values by rule."""
     denied: Phase | None = None
     label: str = ""
@@ -37,7 +36,7 @@ class Report:
     @property
     def summary(self) -> str:
         """One line. All of it is the guard's own words, or a service's cut down to what is safe."""
-        parts = ["masked " + ", ".join(f"{n} {rule}" for rule, n in self.masked.items())] * bool(self.masked)
+        parts = ["masked " + ", ".join([f"{n} {rule}" for rule, n in self.masked.items()])] if self.masked else []
         if self.denied:
             parts.append(f"denied the {NOUNS[self.denied]}: {self.reason}")
         elif self.failed:

@@ -44,7 +44,7 @@ class Harness:
             self.policies = Policies(self.loaded, key, self.store, History())
 
     def send(self, body, path=OpenAI.path, headers=JSON, method="POST", host="model.test", user=None):
-        return Sent(self, Head(method, host, path, _headers(headers), user, f"https://{host}"), as_bytes(body))
+        return Sent(self, Head(method, host, path, _headers(headers), user), as_bytes(body))
 
     def masked(self, text):
         """What the model would see of a user's message."""
