@@ -276,9 +276,9 @@ documents = st.recursive(
 
 
 @given(documents, st.data(), st.booleans(), st.sampled_from([None, 1]), st.sampled_from([(",", ":"), (" , ", " : ")]))
-def test_a_body_changes_where_its_slots_do_and_nowhere_else(document, data, is_ascii, indent, separators):
+def test_a_long_body_changes_where_its_slots_do_and_nowhere_else(document, data, is_ascii, indent, separators):
     """The same string may be a key, an unwatched value, part of a string, or what stands between two."""
-    text = json.dumps([document], ensure_ascii=is_ascii, indent=indent, separators=separators)
+    text = json.dumps([document, "." * 20_000], ensure_ascii=is_ascii, indent=indent, separators=separators)
     text = text.replace("/", data.draw(st.sampled_from(["/", "\\/"])), 1)
     body = JsonBody(text.encode("utf-8", "backslashreplace"), "application/json", strict=True)
     slots = [slot for slot in data.draw(st.permutations(find_slots(body.root, all_text))) if data.draw(st.booleans())]

@@ -10,6 +10,7 @@ from tests.support.harness import Harness
 from tests.support.wire import JSON, OpenAI
 
 FILLER = "An ordinary line of 1234567 characters.\n"
+HISTORY = FILLER * 110  # enough to be remembered
 
 
 @pytest.mark.parametrize("lines", [10, 100, 20_000])
@@ -26,7 +27,7 @@ def test_a_text_is_denied_every_time(default_guard, lines):
 
 
 def test_history_that_was_clean_is_masked_once_its_value_is_known(default_guard):
-    earlier = FILLER * 10 + "tr0ub4dor"
+    earlier = HISTORY + "tr0ub4dor"
     assert default_guard.masked(earlier) == earlier
     assert b"tr0ub4dor" not in default_guard.send(OpenAI.request(earlier, "Yes?", "password=tr0ub4dor")).forwarded
 
@@ -35,9 +36,9 @@ def test_what_one_route_let_pass_says_nothing_about_another():
     lax = {"match": {"host": "lax.test"}, "mask": {"skip": ["email"]}, "deny": {"words": []}}
     guard = Harness({"deny": {"words": ["bluebird"]}, "routes": [lax]})
     for end in ("ada@example.com", "bluebird"):
-        request = OpenAI.request(FILLER * 10 + end)
+        request = OpenAI.request(HISTORY + end)
         assert guard.send(request, host="lax.test").json == request
-    assert "ada@" not in guard.masked(FILLER * 10 + "ada@example.com") and guard.denies(FILLER * 10 + "bluebird")
+    assert "ada@" not in guard.masked(HISTORY + "ada@example.com") and guard.denies(HISTORY + "bluebird")
 
 
 def test_only_a_large_request_is_scanned_off_the_event_loop(default_guard, monkeypatch):
@@ -51,7 +52,7 @@ def test_only_a_large_request_is_scanned_off_the_event_loop(default_guard, monke
 def test_a_replacement_shows_its_groups_every_time():
     rule = {"name": "mail", "regex": r"\w+@(?P<host>\S+)", "type": "replace", "value": "**@$host"}
     guard = Harness({"mask": {"packs": [], "rules": [rule]}})
-    assert [guard.masked(FILLER * 10 + "ada@example.com") for _ in range(2)] == [FILLER * 10 + "**@example.com"] * 2
+    assert [guard.masked(HISTORY + "ada@example.com") for _ in range(2)] == [HISTORY + "**@example.com"] * 2
 
 
 def test_a_path_that_passed_is_guarded_once_its_headers_name_a_format(default_guard):

@@ -33,8 +33,8 @@ class Literals:
 
     def __init__(self, strings: Iterable[str]) -> None:
         self.strings = list(strings)
-        self.longest = max(map(len, self.strings), default=0)
-        self._shortest = min(map(len, self.strings), default=0)
+        lengths = sorted(map(len, self.strings)) or [0]
+        self._shortest, self.longest = lengths[0], lengths[-1]
         self._automaton, self._is_dfa = None, False
         if len(self.strings) > _FEW:
             self._automaton = AhoCorasick(self.strings, MatchKind.Standard, False, _NFA)

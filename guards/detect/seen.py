@@ -10,7 +10,7 @@ Value = TypeVar("Value")
 Digest = bytes | None
 """None for a text that is searched as fast as it is looked up."""
 
-_REMEMBERED = 200  # bytes
+_REMEMBERED, _REMEMBERED_IN_ALL = 200, 4000  # bytes of a text, and of those that are searched together
 _OVERHEAD = 160  # about what Python spends on an entry with its digest
 # GMAC is faster than SHA-256. No two texts can be made to collide while its key and its
 # tags stay unknown, so a digest must never leave the process.
@@ -22,6 +22,8 @@ def digest_of(data: bytes) -> bytes:
 
 
 def digests_of(texts: Sequence[bytes]) -> list[Digest]:
+    if sum(map(len, texts)) < _REMEMBERED_IN_ALL:
+        return [None] * len(texts)
     return [_tag(_NONCE, b"", data) if len(data) >= _REMEMBERED else None for data in texts]
 
 
@@ -43,7 +45,7 @@ class Seen(Generic[Value]):
     def put(self, values: dict[Digest, Value], size: int = 0) -> None:
         """`size` is what the values take in all."""
         values.pop(None, None)
-        if (size := size + _OVERHEAD * len(values)) <= self._half:
+        if values and (size := size + _OVERHEAD * len(values)) <= self._half:
             with self._lock:
                 if self._bytes + size > self._half:
                     self._older, self._newer, self._bytes = self._newer, {}, 0

@@ -17,6 +17,7 @@ from guards.formats.slots import Slot
 
 _MISSES = 3
 _BEGINNING = 40
+_WORTH_PROVING = 10_000  # bytes; fewer are parsed faster
 _OPENING = re.compile(rb'(?<!\\)"(?! *[,:\]}])')  # a quote that is not escaped, and cannot be a closing one
 _AFTER_VALUE = re.compile(rb"\s*[,\]}]")  # which never follows a key
 
@@ -106,6 +107,7 @@ class JsonBody:
         data, olds = self._data, {change.old for change in changes}
         return (
             self._is_strict  # else a repeated key may have hidden a value
+            and len(data) > _WORTH_PROVING
             and all(_OPENING.match(data, each.start) and _AFTER_VALUE.match(data, each.end) for each in changes)
             and len(olds) == len(changes)
             and not _has_any(self.root, olds)

@@ -5,6 +5,7 @@ or a longer one than it already is, so the result does not depend on how the tex
 """
 
 from bisect import bisect_left
+from collections.abc import Sequence
 
 from guards.formats.edits import Edit
 from guards.masking.vault import MARKDOWN_ESCAPE, Vault, canonical
@@ -21,37 +22,35 @@ class Restorer:
     def feed(self, text: str, final: bool = False) -> list[Edit]:
         """The edits that have become certain, with offsets in the whole text."""
         self._undecided = text = self._undecided + text
-        if not final:
-            text = text.removesuffix("\\")  # it may be about to escape something
+        escaped: Sequence[int] = ()  # in the canonical text, the characters that had a backslash
+        if "\\" in text:
+            text = text if final else text.removesuffix("\\")  # it may be about to escape something
+            escaped = [match.start() - count for count, match in enumerate(MARKDOWN_ESCAPE.finditer(text))]
         plain, placeholders = canonical(text), self._vault.placeholders
         found, open_starts = placeholders.find(plain), [] if final else placeholders.open_starts(plain)
         open_starts.append(len(plain))
-        if found or len(plain) < len(text):
-            return self._edits(text, found, open_starts)
-        self._undecided = self._undecided[open_starts[0] :]
-        self.decided += open_starts[0]
-        return []
+        edits, at = self._edits(found, open_starts, escaped) if found else ([], 0)
+        decided = open_starts[bisect_left(open_starts, at) if at else 0]
+        decided += bisect_left(escaped, decided) if escaped else 0
+        self._undecided = self._undecided[decided:]
+        self.decided += decided
+        return edits
 
-    def _edits(self, text: str, found: list[tuple[int, int, int]], open_starts: list[int]) -> list[Edit]:
-        escapes = MARKDOWN_ESCAPE.finditer(text) if "\\" in text else ()
-        escaped = [match.start() - count for count, match in enumerate(escapes)]
-
-        def offset(at: int) -> int:
-            return self.decided + at + bisect_left(escaped, at)
-
-        edits, at = [], 0
+    def _edits(
+        self, found: list[tuple[int, int, int]], open_starts: list[int], escaped: Sequence[int]
+    ) -> tuple[list[Edit], int]:
+        """With the end of the last placeholder that is certain."""
+        edits, at, placeholders = [], 0, self._vault.placeholders.strings
         for index, start, end in sorted(found, key=lambda m: (m[1], -m[2])):
             if start < at:
                 continue
             if open_starts[bisect_left(open_starts, at)] <= start:
                 break
             at = end
-            if (original := self._vault.originals[self._vault.placeholders.strings[index]]) is not None:
-                # A lone backslash before a placeholder is the text's own, as in a Windows path.
-                lone = escaped[bisect_left(escaped, start) : bisect_left(escaped, end)] == [start]
-                edits.append(Edit(offset(start) + lone, offset(end), original))
-
-        decided = offset(open_starts[bisect_left(open_starts, at)])
-        self._undecided = self._undecided[decided - self.decided :]
-        self.decided = decided
-        return edits
+            if (original := self._vault.originals[placeholders[index]]) is not None:
+                if escaped:
+                    first, last = bisect_left(escaped, start), bisect_left(escaped, end)
+                    # A lone backslash before a placeholder is the text's own, as in a Windows path.
+                    start, end = start + first + (escaped[first:last] == [start]), end + last
+                edits.append(Edit(self.decided + start, self.decided + end, original))
+        return edits, at

@@ -65,14 +65,23 @@ class _Stream(BufferingStream):
     _uncounted = 0  # bytes sent since the client's backlog was last looked at
 
     def start_response_stream(self) -> CommandGenerator[None]:
-        self._relay = guarded.get(self.flow)
-        yield from super().start_response_stream()
+        if relay := guarded.get(self.flow):
+            self._relay, self._handle_event = relay, self._handle_guarded
+        return super().start_response_stream()
 
-    def _handle_event(self, event: events.Event) -> CommandGenerator[None]:
-        return self._handle_guarded(event) if self._relay or self.is_cut else super()._handle_event(event)
+    def cut(self) -> CommandGenerator[None]:
+        self._handle_event = self._handle_guarded
+        return super().cut()
 
     def _handle_guarded(self, event: events.Event) -> CommandGenerator[None]:
+        """Takes the place of `_handle_event`, as states do in mitmproxy's own layers."""
         relay = self._relay
+        is_open = not (self.is_cut or self._upstream_end or (relay and relay.finished))
+        if relay and is_open and isinstance(event, http.ResponseData):
+            return self._forward(relay, relay.feed, event.data)
+        return self._handle_other(event, relay, is_open)
+
+    def _handle_other(self, event: events.Event, relay: Relay | None, is_open: bool) -> CommandGenerator[None]:
         if isinstance(event, events.HookCompleted) and event.command is self._hook:
             self._hook = None
             if relay and not relay.finished and not self.is_cut:
@@ -82,10 +91,8 @@ class _Stream(BufferingStream):
                 with logging_faults:
                     relay.close()
             yield from super()._handle_event(event)
-        elif self.is_cut or self._upstream_end or (relay and relay.finished):
+        elif not is_open:
             return  # the upstream's close would be reported to the client's next request
-        elif relay and isinstance(event, http.ResponseData):
-            yield from self._forward(relay, relay.feed, event.data)
         elif relay and isinstance(event, http.ResponseEndOfMessage | http.ResponseProtocolError):
             self._upstream_end = event
             yield from self._forward(relay, relay.end, isinstance(event, http.ResponseEndOfMessage))
