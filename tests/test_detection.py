@@ -141,3 +141,12 @@ def test_a_rule_that_hyperscan_refuses_is_tried_on_all_text(monkeypatch, number)
 @pytest.mark.parametrize("label", ["Hotline", "HOTLİNE", "offıce", "TÉLÉPHONE"])
 def test_a_phone_number_is_known_by_its_label_in_any_case(default_guard, label):
     assert "PHONE_" in default_guard.masked(f"{label}: 61 23 45 67")
+
+
+@pytest.mark.parametrize(
+    "text", ["219-09-9999", "SSN:\n219099999", "529.982.247-25", "CPF 52998224725", "2341 2341 2346"]
+)
+def test_an_identity_number_needs_its_telling_form_or_its_name(default_guard, text):
+    bare = "".join(filter(str.isdigit, text))
+    assert text not in default_guard.masked(f"{bare}\n{'.' * 100}\n{text}")
+    assert default_guard.masked(bare) == bare

@@ -167,7 +167,8 @@ def test_no_character_of_a_denied_word_is_ever_decided(text, chosen, points):
             decided.append(watch.decided)
     if not watch.denied:
         watch.feed("", final=True)
-    denied, begin = words.search(fold(text), 0, final=True)
+    with mock.patch("guards.detect.words._FEW", 0):  # without the shortcut for a few characters
+        denied, begin = words.search(fold(text), 0, final=True)
     assert watch.denied == denied and decided == sorted(decided)
     assert len(fold(text[: watch.decided])) <= begin if denied else watch.decided == len(text)
 

@@ -156,3 +156,25 @@ def test_a_fault_ends_the_stream_unless_the_policy_allows_it(monkeypatch, on_err
         assert out == b"".join(events)
     else:
         assert b"blue" not in out and "internal fault" in payloads(out)[-1]["error"]["message"]
+
+
+@pytest.mark.parametrize(
+    "slipped",
+    [b'a", "refusal": "bluebird', b"blue\\u0062ird", b'a"}}]}\n\ndata: {"choices": [{"delta": {"content": " bluebird'],
+)
+def test_an_event_that_only_begins_and_ends_like_the_last_is_read_in_full(sent, slipped):
+    usual = OpenAI.chunk({"content": "so "})
+    out = sent.stream([usual, usual, usual.replace(b"so ", slipped + b" ")])
+    assert b"ird" not in out and sent.exchange.report.denied == "response"
+
+
+def test_an_events_text_is_not_taken_for_a_field_that_reads_the_same(sent):
+    first = OpenAI.chunk({"content": "so ", "role": "so "})
+    out = sent.stream([first, *(OpenAI.chunk({"content": "so ", "role": role}) for role in ("bluebird ", "a"))])
+    assert OpenAI.read_stream(out)[0] == "so so so " and not sent.exchange.report.denied
+
+
+def test_a_packet_that_looks_like_an_event_may_be_the_end_of_another(sent):
+    usual = OpenAI.chunk({"content": "so "})
+    assert b"bluebird" not in sent.stream([usual, usual, b"data: bluebird\n", usual, usual])
+    assert sent.exchange.report.denied == "response"

@@ -4,8 +4,10 @@ Both go through `WordList.search`, which also says from where the text is undeci
 yet become a word, or a word there may yet turn out to be part of a longer one or of an exception.
 """
 
+import re
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from itertools import accumulate
 
 from guards import limits
@@ -14,6 +16,9 @@ from guards.detect.literals import Literals
 from guards.detect.passages import Passages
 from guards.detect.seen import Seen
 from guards.detect.word_sieve import WordSieve
+
+_FEW = 20  # characters
+_HEAD = re.compile("(?<![a-z0-9])[a-z0-9]{1,3}|[^a-z0-9]")
 
 
 def _fold_entries(entries: Iterable[str]) -> list[str]:
@@ -47,9 +52,17 @@ class WordList:
         self._clean.put({digests[at]: True for at in new if at not in denied})
         return denied
 
+    @cached_property
+    def _heads(self) -> set[str]:
+        """How the words begin. Most pieces of a stream are cleared by these alone."""
+        heads = {_HEAD.findall(start)[0] for start in {word[:3] for word in self._names}}
+        return {head[:length] for head in heads for length in (1, 2, 3)}
+
     def search(self, folded: str, start: int, final: bool) -> tuple[str | None, int]:
         """The list that denies a word at or after `start`, and where the undecided text begins."""
         undecided = len(folded)
+        if undecided - start < _FEW and self._heads.isdisjoint(_HEAD.findall(folded, start)):
+            return None, undecided
         for at in () if final else self._words.open_starts(folded, start):
             if starts_word(folded, at):
                 undecided = at

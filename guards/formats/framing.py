@@ -66,6 +66,11 @@ class Framing(ABC):
     is_bytewise = True
     """Whether it makes no difference how the bytes are cut."""
 
+    @property
+    def awaits_sse(self) -> bool:
+        """Whether the next bytes begin a server-sent event, so that one which is whole need not be fed."""
+        return False
+
     @abstractmethod
     def feed(self, data: bytes) -> list[Event]: ...
 
@@ -130,6 +135,10 @@ class ServerSentEvents(_Delimited):
     _FIELD = re.compile(rb"(?:\xef\xbb\xbf)?(data|event|id|retry|status|)(?:: ?|$)")
 
     _USUAL = re.compile(rb"(?:event: ([^\r\n]*+)\n)?data: (\{[^\r\n]*+)\n\n")
+
+    @property
+    def awaits_sse(self) -> bool:
+        return not self._buffer
 
     def feed(self, data: bytes) -> list[Event]:
         if not self._buffer and (usual := self._USUAL.fullmatch(data)):

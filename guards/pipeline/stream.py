@@ -104,6 +104,9 @@ class GuardedStream:
     def _take_in(self, data: bytes) -> None:
         """A packet that has been decompressed may hold millions of events."""
         data, at = self._decompressor.feed(data), 0
+        if self._likeness and self._framing.awaits_sse and (event := self._likeness.recognise(data)):
+            self._arrived.append(event)
+            return
         while len(data) - at > _SLICE and self._framing.is_bytewise and not self.finished:
             self._arrived += self._framing.feed(data[at : at + _SLICE])
             at += _SLICE

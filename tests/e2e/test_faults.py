@@ -236,7 +236,7 @@ def test_a_moderator_that_fails_lets_nothing_through(rig, mode, stream, passed, 
 
 REQUEST_STAGES = """proxy.draining:Draining.opened pipeline.exchange:Exchange.request
     proxy.flows:head_of pipeline.policy:Policies.choose pipeline.exchange:Exchange.needs_body
-    formats.compression:Decompressor.whole formats.json_body:JsonBody.__init__
+    pipeline.call:decompressed formats.json_body:JsonBody.__init__
     formats.openai_chat:OpenAIChat.request_slots pipeline.contents:Contents.__init__ detect.words:WordList.find
     pipeline.keeping:recall detect.scanner:Scanner.scan masking.vault:Vault.issue moderation.service:Service.judge
     store.memory:MemoryStore.take_turn moderation.aliyun:Aliyun.check pipeline.contents:Contents.write
@@ -248,7 +248,8 @@ STREAM_STAGES = """pipeline.stream:GuardedStream.__init__ proxy.flows:prepare_st
     formats.framing:ServerSentEvents.feed pipeline.queue:EventQueue.hold pipeline.queue:EventQueue.release
     pipeline.gate:Gate.advance pipeline.stream:GuardedStream.wait pipeline.stream:GuardedStream.resume
     pipeline.stream:GuardedStream.end pipeline.stream:GuardedStream.close formats.framing:ServerSentEvents.write"""
-REPORT_STAGES = """proxy.showing:mark telemetry.log:write telemetry.metrics:count proxy.draining:Draining.answering"""
+REPORT_STAGES = """proxy.showing:mark telemetry.log:write proxy.reporting:Reporting.record
+    proxy.draining:Draining.answering"""
 
 
 @pytest.mark.parametrize("stage", REQUEST_STAGES.split())
