@@ -103,7 +103,7 @@ def main() -> None:
     row("Unlabelled sentences changed", [changed_unlabelled(records, found) for found, _ in finders])
     row("Library pages changed, emails and IPs aside", [changed_pages(found) for _, found in finders])
     row("Library pages changed at all", [(sum(map(bool, found)), len(pages)) for _, found in finders])
-    row("Library pages denied", [(len(policy.words.find(Passages(pages))), len(pages))])
+    row("Library pages denied", [(len(policy.scanner.sift(Passages(pages)).denied), len(pages))])
     if options.traffic:
         row("Recorded requests refused", [denied_requests(policy, options.traffic)])
     if options.names:

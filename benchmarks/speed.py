@@ -16,7 +16,7 @@ from benchmarks.proxies import Figures
 from benchmarks.texts import EMAIL, new, request, unseen
 
 CROWD = 1000
-ROUNDS = 8
+ROUNDS = 24
 
 
 def _workloads() -> dict[str, list[bytes]]:

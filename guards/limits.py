@@ -7,7 +7,7 @@ from guards.errors import PastLimit
 MB = 1024 * 1024
 
 SHELF_BYTES = 64 * MB  # of cached verdicts, and again of kept vaults
-SEEN_BYTES = 16 * MB  # of what was found in earlier texts, for each set of rules and each of words
+SEEN_BYTES = 16 * MB  # of what was found in earlier texts, for each policy
 SHOWN_BYTES = MB  # of a stream, kept for mitmweb
 
 

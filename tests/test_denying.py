@@ -68,9 +68,9 @@ def test_the_built_in_list_denies_abuse_in_both_languages_with_its_exceptions():
 
 
 def test_the_built_in_list_passes_the_standard_library():
-    words = Harness("").policies.default.words
+    scanner = Harness("").policies.default.scanner
     files = list(Path(sysconfig.get_path("stdlib")).glob("*.py"))
-    assert files and [file for file in files if words.find(Passages([file.read_text("utf-8")]))] == []
+    assert files and [file for file in files if scanner.sift(Passages([file.read_text("utf-8")])).denied] == []
 
 
 def test_a_word_file_of_100_000_entries_works(tmp_path):

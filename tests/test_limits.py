@@ -102,6 +102,12 @@ def test_a_slow_pattern_refuses_the_request_however_its_time_is_spread(rule, tur
     assert reply.status == 500 and b"the rule 'slow' ran past the limit of 0.05 s" in reply.body
 
 
+def test_a_slow_pattern_does_not_let_a_denied_word_through_where_errors_are_allowed():
+    mask = {"packs": [], "rules": [{"name": "slow", "regex": r"(a|aa)+\1$"}]}
+    guard = limited({"mask": mask, "deny": {"words": ["bluebird"]}, "on_error": "allow"}, pattern_seconds=0.05)
+    assert [guard.denies("a" * 200 + end) for end in ("!", " bluebird")] == [False, True]
+
+
 def test_a_check_does_not_wait_for_its_quota_without_end(aliyun):
     guard = limited({"moderation": [aliyun.config(qps=1)]}, quota_seconds=2)
     reply = guard.send(OpenAI.request(" ".join(map(str, range(2000))))).reply

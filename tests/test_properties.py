@@ -9,9 +9,11 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from guards.detect.folding import fold, fold_characters
-from guards.detect.passages import Passages
+from guards.detect.passages import Passages, utf8
 from guards.detect.rules import Rule
 from guards.detect.scanner import Scanner
+from guards.detect.shapes import STAND_INS
+from guards.detect.unusual import unusual
 from guards.detect.words import WordList, WordWatch
 from guards.formats.json_body import JsonBody
 from guards.formats.rewriting import rewrite
@@ -238,18 +240,43 @@ def test_a_rule_of_digits_is_run_wherever_it_matches(case):
     assert [each[:2] for each in found] == [match.span() for match in rule.pattern.finditer(text) if match[0]]
 
 
+@given(st.lists(mixed(["123456", "1234567", "pin", "PİN", "code", " ", "\n", "é", "x" * 70], 8), max_size=5))
+def test_a_rule_of_digits_is_run_in_each_text_that_has_its_context(samples):
+    rules = [Rule("a", "[0-9]{6}", context="pin"), Rule("b", "[0-9]{7}", context="code|pin\\s")]
+    found = Scanner(rules).scan(Passages(samples))
+    for at, text in enumerate(samples):
+        assert [each[:2] for each in found.get(at, [])] == [m.span() for rule in rules for m in rule.matches(text)]
+
+
+HIDING = [*NOISE, *"\t\x01\x1c\x85\u2028’…─.İſ", "B", "AD", "ß", "ss", "BAD", "WORDING"]
+
+
 @given(
-    st.lists(mixed([*NOISE, "\t", "\x01", "\x1c", "\x85", "\u2028", "B", "AD", "ß", "ss", "BAD", "WORDING"], 8)),
-    st.sets(st.sampled_from([*WORDS, "ß", "b a", "bad wording", "badwording"]), min_size=1, max_size=3),
+    st.lists(mixed(HIDING, 8)),
+    st.sets(
+        st.sampled_from([*WORDS, "ß", "b a", "bad wording", "badwording", "b’ad", "b...", "İ"]), min_size=1, max_size=3
+    ),
     st.sampled_from([None, 0, 1, 3]),
+    st.booleans(),
 )
-def test_the_sieve_never_hides_a_word(samples, chosen, patterns):
+def test_the_fast_tests_never_hide_a_word(samples, chosen, patterns, in_one_pass):
     words = WordList({"list": sorted(chosen)})
+    scanner = Scanner([Rule("r", "@@@")], words=words)
+    if in_one_pass:
+        scanner.mark_words()
+        assert scanner._prefilter.marks
     with mock.patch("guards.detect.word_sieve._PATTERNS", patterns):
         if patterns is not None:
-            words._sieve.compile_first()
+            words.sieve.compile_first()
     denied = {at: name for at, text in enumerate(samples) if (name := words.search(fold(text), 0, final=True)[0])}
-    assert words.find(Passages(samples)) == denied
+    assert scanner.sift(Passages(samples)).denied == denied
+
+
+def test_every_character_that_folds_or_has_a_stand_in_is_unusual():
+    characters = [chr(code) for code in range(128, 0x110000) if code < 0x3000 or code % 50 == 0]
+    usual = {each for each in characters if not list(unusual(utf8(each), [0]))}
+    assert "’" in usual and usual.isdisjoint(STAND_INS)
+    assert {each for each in usual if fold(each) != each} == {"…"}
 
 
 @given(st.text(st.characters() | st.sampled_from("ÀÉÎÕÜßＡＢＣﬁ \u200b\ud83d"), min_size=30))

@@ -7,6 +7,7 @@ import pytest
 from guards.detect.scanner import Scanner
 from guards.detect.seen import Seen, digest_of
 from tests.support.harness import Harness
+from tests.support.servers import wait_until
 from tests.support.wire import JSON, OpenAI
 
 FILLER = "An ordinary line of 1234567 characters.\n"
@@ -26,6 +27,11 @@ def test_a_text_is_denied_every_time(default_guard, lines):
     assert [default_guard.denies(FILLER * lines + end) for end in ("", "bluebird") * 2] == [False, True] * 2
 
 
+def test_a_refused_turn_is_withheld_every_time(default_guard):
+    request = OpenAI.request(f"{HISTORY}bluebird", "Refused.", "Never mind")
+    assert [b"bluebird" in default_guard.send(request).forwarded for _ in range(2)] == [False, False]
+
+
 def test_history_that_was_clean_is_masked_once_its_value_is_known(default_guard):
     earlier = HISTORY + "tr0ub4dor"
     assert default_guard.masked(earlier) == earlier
@@ -43,7 +49,7 @@ def test_what_one_route_let_pass_says_nothing_about_another():
 
 def test_only_a_large_request_is_scanned_off_the_event_loop(default_guard, monkeypatch):
     threads = []
-    monkeypatch.setattr(Scanner, "scan", lambda self, passages: threads.append(threading.current_thread()) or {})
+    monkeypatch.setattr(Scanner, "scan", lambda *_: threads.append(threading.current_thread()) or {})
     default_guard.masked(FILLER)
     default_guard.masked(FILLER * 20_000)
     assert threads[0] is not threads[-1]
@@ -80,6 +86,18 @@ def test_values_and_words_are_found_in_every_part_of_some_megabytes(default_guar
     masked = [message["content"] for message in default_guard.send(OpenAI.request(*turns)).json["messages"]]
     assert [text.removeprefix(FILLER * 7000)[:6] for text in masked[-11:]] == ["EMAIL_"] * 11
     assert default_guard.send(OpenAI.request(*(f"{turn}." for turn in turns), "Yes?", "bluebird")).reply
+
+
+@pytest.mark.parametrize("more", [0, 300], ids=["short list", "long list"])
+def test_words_are_denied_once_the_faster_searches_have_been_compiled(more):
+    guard = Harness({"deny": {"words": ["bluebird", "wait...", *(f"jabberwock{number}" for number in range(more))]}})
+    policy = guard.policies.default
+    assert not guard.denies(FILLER * 60_000)
+    wait_until(lambda: policy.words.sieve._first and (more or policy.scanner._prefilter.marks))
+    for word in ("BlueBird", "blue\u200bbird", "blue\x01bird", "ｂluebird", "wait…"):
+        for _ in range(2):
+            assert guard.send(OpenAI.request(f"é {HISTORY}", HISTORY, f"{HISTORY}ada@example.com {word}")).reply, word
+    assert "EMAIL_" in guard.masked(f"{HISTORY}bluebirds… ada@example.com")
 
 
 UPSTREAM = {"match": {"host": "model.test"}, "upstream": {"url": "http://127.0.0.1:1/", "body": {"n": 2}}}

@@ -46,11 +46,12 @@ def scan(options: Namespace) -> int:
     key = placeholder_key(loaded.config.key, options.confdir)
     policy, bodies = policy_of(loaded, key), [_read(path) for path in paths]
     passages = Passages([body.text for body in bodies])
+    sifted = policy.scanner.sift(passages)
     try:
-        findings = asyncio.run(find_all(policy, passages))
+        findings = asyncio.run(find_all(policy, passages, sifted=sifted))
     except GuardError as error:
         raise Failed(str(error)) from None
-    listed, code, denied = [], 0, policy.words.find(passages)
+    listed, code, denied = [], 0, sifted.denied
     for at, masked in enumerate(masked_texts(passages, findings, Vault(key))):
         path, body, found = paths[at], bodies[at], findings.get(at, [])
         rule = next(

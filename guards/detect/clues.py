@@ -55,7 +55,9 @@ def _from_rare_start(shape: Shape, after: float = 1) -> Shape:
             rest = _chance(shape[at + 1 :]) * after
             part = Choice([_from_rare_start(option, rest) for option in part.options])
         if _begins_rarely([part, *shape[at + 1 : at + 2]]):
-            return [part, *shape[at + 1 :]]
+            # A class is no faster to skip to without the one before it, which rules out much.
+            is_class = at and isinstance(part, Repeat) and isinstance(shape[at - 1], Repeat)
+            return [*shape[at - 1 : at if is_class else 0], part, *shape[at + 1 :]]
         if isinstance(part, Repeat) and 1 < part.low <= _MAX_COUNT and len(part.body) > 1:
             unrolled = [*part.body, Repeat(part.body, part.low - 1, part.high - 1), *shape[at + 1 :]]
             return _from_rare_start(unrolled, after)

@@ -9,7 +9,8 @@ from ahocorasick_rs import AhoCorasick, BytesAhoCorasick, Implementation, MatchK
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _NFA, _DFA = Implementation.ContiguousNFA, Implementation.DFA  # a DFA scans faster, but takes far longer to build
 _DFA_SIZE, _LONG = 5000, 100_000  # the strings' length up to which, and a text's from which, one pays
-_FEW = 12  # strings, for which `str.find` costs less than building an automaton
+_FEW = 12  # strings, for which `str.find` costs less than an automaton
+_FINDS = 100  # calls of it that cost as much as building one
 
 
 def without_surrogates(text: str) -> str:
@@ -36,7 +37,8 @@ class Literals:
         lengths = sorted(map(len, self.strings)) or [0]
         self._shortest, self.longest = lengths[0], lengths[-1]
         self._automaton, self._is_dfa = None, False
-        if len(self.strings) > _FEW:
+        self._finds = 0
+        if len(self.strings) > _FINDS:
             self._automaton = AhoCorasick(self.strings, MatchKind.Standard, False, _NFA)
         self._ordered: list[str] = []
         self._initials: frozenset[str] = frozenset()
@@ -45,6 +47,10 @@ class Literals:
         """Every occurrence, overlapping ones too, as (index in `strings`, start, end)."""
         if len(text) < self._shortest:
             return []
+        if not self._automaton and len(self.strings) > _FEW:
+            self._finds += len(self.strings)
+            if self._finds > _FINDS or len(text) > _LONG:
+                self._automaton = AhoCorasick(self.strings, MatchKind.Standard, False, _NFA)
         if len(text) > _LONG and self._automaton and not self._is_dfa and sum(map(len, self.strings)) < _DFA_SIZE:
             self._automaton, self._is_dfa = AhoCorasick(self.strings, MatchKind.Standard, False, _DFA), True
         if self._automaton:

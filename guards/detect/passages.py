@@ -27,7 +27,10 @@ class Passages:
         self, texts: Sequence[str], labels: Mapping[int, str] | None = None, outside: Collection[int] = ()
     ) -> None:
         self.texts, self.labels, self.outside = texts, labels or {}, outside
-        self.data = [text.encode("utf-8", "surrogatepass") for text in texts]
+        try:
+            self.data = list(map(str.encode, texts))
+        except UnicodeError:
+            self.data = list(map(utf8, texts))
         self.digests = digests_of(self.data)
 
 

@@ -1,19 +1,26 @@
 """One pass over many texts that says which of many patterns can match, and on which lines."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from functools import lru_cache
+from itertools import product
 
 from guards.detect.clues import clue_to
 from guards.detect.digit_runs import DIGIT_RUN, needs_digit_run
 from guards.detect.passages import batches, character_offsets
 from guards.detect.shapes import STAND_INS, reach_of, shape_of
+from guards.detect.unusual import unusual
 from guards.detect.vectorised import ONCE, Database
 
 Places = dict[int, list[tuple[int, int]]]
 """By a pattern's index, the runs of whole lines in which a match may begin, in order."""
+Needs = tuple[tuple[int, tuple[str, ...]], ...]
+"""Some patterns' indexes, each with other patterns. It counts only in a text in which one of those matches."""
+
+_RUN, MARK = 1 << 30, 1 + (1 << 30)  # the indexes of two more clues
 
 _STAND_INS = [(wide.encode(), letter.encode()) for wide, letter in STAND_INS.items()]
 
@@ -25,64 +32,97 @@ def _try_compiling(clues: dict[int, bytes], flags: int) -> Database | None:
         return None
 
 
-def _compile(clues: dict[int, bytes], flags: int = 0) -> tuple[Database | None, set[int]]:
-    """With the indexes of the clues that it has."""
+def _compile(clues: dict[int, bytes], flags: int = 0) -> tuple[Database | None, dict[int, bytes]]:
+    """With the clues that it has."""
     database = _try_compiling(clues, flags)
     if not database:  # one is too large for Hyperscan, which does not say which
         clues = {index: clue for index, clue in clues.items() if _try_compiling({index: clue}, flags)}
         database = _try_compiling(clues, flags)
-    return database, set(clues if database else ())
+    return database, clues if database else {}
 
 
-def _with_stand_ins(data: bytes) -> bytes:
-    for wide, letter in _STAND_INS:
-        if wide[-2] in data:  # one byte is far faster to look for
-            data = data.replace(wide, letter)
-    return data
+def _put_stand_ins(texts: list[bytes], indexes: list[int]) -> bool:
+    """Returns whether any of these texts has changed."""
+    changed = False
+    for at, (wide, letter) in product(indexes, _STAND_INS):
+        if wide[-2] in texts[at] and wide in texts[at]:  # one byte is far faster to look for
+            texts[at], changed = texts[at].replace(wide, letter), True
+    return changed
 
 
 class Prefilter:
-    def __init__(self, patterns: Sequence[str]) -> None:
-        clues: dict[int, bytes] = {}
-        numeric: dict[int, bytes] = {}
+    def __init__(self, patterns: Sequence[str], needs: Needs = ()) -> None:
         self.reaches: list[int | None] = []
         """For each pattern, see `reach_of`."""
-        for index, pattern in enumerate(patterns):
-            self.reaches.append(reach_of(pattern))
+        clues: dict[int, bytes] = {}
+        numeric: dict[int, bytes] = {}
+
+        def add(pattern: str) -> int:
+            self.reaches.append(reach := reach_of(pattern))
             if clue := clue_to(shape := shape_of(pattern)):
-                (numeric if self.reaches[index] is not None and needs_digit_run(shape) else clues)[index] = clue
-        self._run_index = len(patterns)
+                (numeric if reach is not None and needs_digit_run(shape) else clues)[len(self.reaches) - 1] = clue
+            return len(self.reaches) - 1
+
+        for pattern in patterns:
+            add(pattern)
+        self._wakes: dict[int, int] = {}  # a pattern of digits is not looked for itself where what it needs can be
+        for index, others in needs:
+            if index in numeric and all(clue_to(shape_of(other)) for other in others):
+                del numeric[index]
+                self._wakes |= {add(other): index for other in others}
         with ThreadPoolExecutor(1) as other_core:
             compiling = other_core.submit(_compile, numeric, ONCE)
-            self._database, filtered = _compile(clues | ({self._run_index: DIGIT_RUN} if numeric else {}))
-            self._numeric, numbers = compiling.result()
-        filtered |= numbers if self._run_index in filtered else set()
-        self.unfiltered = [index for index in range(len(patterns)) if index not in filtered]
-        """The patterns that have to be tried on all text."""
+            self._database, self._clues = _compile(clues | {_RUN: DIGIT_RUN})
+            self._numeric, numeric = compiling.result()
+        filtered = set(self._clues)
+        if _RUN in filtered:
+            filtered |= numeric.keys()
+            filtered |= set(self._wakes.values()) - {index for at, index in self._wakes.items() if at not in filtered}
+        self._unfiltered = [index for index in range(len(patterns)) if index not in filtered]
+
+    def marking(self, pattern: bytes) -> "Prefilter":
+        """One that also gives `MARK` to each text that is unusual or has a match of this Hyperscan pattern.
+
+        Raises ValueError if the pattern is too large.
+        """
+        other = copy(self)
+        other._clues = self._clues | {MARK: pattern}
+        other._database = Database(other._clues)
+        return other
+
+    @property
+    def marks(self) -> bool:
+        return MARK in self._clues
 
     def places(self, texts: Sequence[bytes]) -> dict[int, Places]:
         """By the index of each text, in UTF-8, that has any. Offsets count characters."""
-        texts = [data if data.isascii() else _with_stand_ins(data) for data in texts]
+        texts, marked = list(texts), []
         found: dict[int, Places] = defaultdict(dict)
         for data, first, starts in batches(texts) if self._database else ():
-            for start, end, index in self._lines(data):
+            odd = [first + at for at in unusual(data, starts)]
+            marked += odd
+            if _put_stand_ins(texts, odd):
+                data, _, starts = next(batches(texts[first : first + len(starts)]))
+            for start, end, index in self._lines(data, starts):
                 at = bisect_right(starts, start) - 1
                 base, length = starts[at], len(texts[first + at])
                 runs = found[first + at].setdefault(index, [])
-                if self.reaches[index] is None:
+                if index == MARK or self.reaches[index] is None:
                     runs[:] = [(0, length)]
                 else:
                     start = runs.pop()[0] if runs and runs[-1][1] == start - base else start - base
                     runs.append((start, min(end - base, length)))
-        for at, data in enumerate(texts if self.unfiltered else ()):
-            found[at].update((index, [(0, len(data))]) for index in self.unfiltered)
+        for at, data in enumerate(texts if self._unfiltered else ()):
+            found[at].update((index, [(0, len(data))]) for index in self._unfiltered)
         for at, places in found.items():
             if not texts[at].isascii():
                 offset = character_offsets(texts[at], [each for runs in places.values() for r in runs for each in r])
                 places.update({index: [(offset[a], offset[b]) for a, b in runs] for index, runs in places.items()})
+        for at in marked if self.marks else ():
+            found[at][MARK] = []
         return found
 
-    def _lines(self, data: bytes) -> list[tuple[int, int, int]]:
+    def _lines(self, data: bytes, starts: list[int]) -> list[tuple[int, int, int]]:
         """The start and end of each line on which a clue ends, with the clue's index."""
         assert self._database
         lines: set[tuple[int, int, int]] = set()
@@ -98,14 +138,19 @@ class Prefilter:
             lines.add((start, stop, index))
 
         self._database.search(data, note)
-        for line in [each for each in lines if each[2] == self._run_index]:
-            lines.remove(line)
-            start, stop, _ = line
-            if self._numeric:
+        lines.difference_update(numbers := sorted([line for line in lines if line[2] == _RUN]))
+        if self._numeric:
+            for start, stop, _ in numbers:
                 self._numeric.search(data[start:stop], note_numeric)
+        if waking := [line for line in lines if line[2] in self._wakes]:
+            lines.difference_update(waking)
+            for at, index in {(bisect_right(starts, line[0]), self._wakes[line[2]]) for line in waking}:
+                first = bisect_left(numbers, (starts[at - 1],))
+                end = bisect_left(numbers, (starts[at],)) if at < len(starts) else None
+                lines.update((line[0], line[1], index) for line in numbers[first:end])
         return sorted(lines)
 
 
 @lru_cache(maxsize=8)  # routes and reloads mostly have the same rules
-def prefilter_for(patterns: tuple[str, ...]) -> Prefilter:
-    return Prefilter(patterns)
+def prefilter_for(patterns: tuple[str, ...], needs: Needs) -> Prefilter:
+    return Prefilter(patterns, needs)

@@ -62,13 +62,13 @@ class Rule:
     def pattern(self) -> regex.Pattern[str]:
         return regex.compile(self.expression)
 
-    @property
-    def needs(self) -> list[str]:
+    @cached_property
+    def needs(self) -> tuple[str, ...]:
         """Patterns of which one matches in each text where this finds something. Empty if there are none."""
         sure = _SURE.findall(self.expression) if self.is_shipped else []
         if not self.context or self.expression.count("sure") != len(sure):
-            return []
-        return [f"(?i){grok.expand(self.context)}", *sure]
+            return ()
+        return (f"(?i){grok.expand(self.context)}", *sure)
 
     def matches(
         self, text: str, places: Sequence[tuple[int, int]] = (), reach: int = 0, allowance: "Allowance | None" = None

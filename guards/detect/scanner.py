@@ -1,20 +1,24 @@
-"""Finds rules' values in passages.
+"""Finds rules' values and denied words in passages.
 
 One pass over all of them says which rules could match on which lines. Only those rules run, and
-only there. For a passage that was seen before, where its values stand is remembered, unless a rule
+only there. For a passage with no denied word, where its values stand is remembered, unless a rule
 with a replacement found one: that needs its match, which holds the text.
 """
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from operator import attrgetter
+from typing import NamedTuple
 
 from guards import limits
 from guards.detect.context import BEFORE
 from guards.detect.decoded import WORTH_DECODING, Decoded
+from guards.detect.later import Later
 from guards.detect.passages import Passages, utf8
-from guards.detect.prefilter import Places, prefilter_for
+from guards.detect.prefilter import MARK, Places, prefilter_for
 from guards.detect.rules import Allowance, Finding, Rule
 from guards.detect.seen import Digest, Seen
+from guards.detect.words import WordList
 
 _FINDING_BYTES = 200
 _MATCH_OF = attrgetter("match")
@@ -30,39 +34,63 @@ def _with_lines_before(text: str, runs: list[tuple[int, int]]) -> list[tuple[int
     return wider
 
 
+class Sifted(NamedTuple):
+    """Some passages after the one pass. No rule has run yet, so none can have failed."""
+
+    denied: dict[int, str]
+    """See `WordList.find`."""
+    known: dict[int, list[Finding]]
+    new: list[int]
+    places: dict[int, Places]  # by an index into `new`
+
+
 class Scanner:
-    def __init__(self, rules: Sequence[Rule], allow: Iterable[str] = ()) -> None:
-        self.rules = rules
+    def __init__(self, rules: Sequence[Rule], allow: Iterable[str] = (), words: WordList | None = None) -> None:
+        self.rules, self._words = rules, words
         self._allow = {value.casefold() for value in allow}
-        patterns = [*(rule.expression for rule in rules), WORTH_DECODING]
         self._encoded_rank = len(rules)
-        self._needs: dict[int, range] = {}  # by a rule's rank, the indexes of the patterns that it needs one of
-        for rank, rule in enumerate(rules):
-            if needs := rule.needs:
-                self._needs[rank] = range(len(patterns), len(patterns) + len(needs))
-                patterns += needs
-        self._prefilter = prefilter_for(tuple(patterns))
+        needs = tuple((rank, rule.needs) for rank, rule in enumerate(rules) if rule.needs)
+        self._prefilter = prefilter_for((*(rule.expression for rule in rules), WORTH_DECODING), needs)
+        self._mark_later = Later(self.mark_words)
         self._seen: Seen[tuple[Finding, ...]] = Seen(limits.SEEN_BYTES)  # which holds none of any text
 
-    def scan(self, passages: Passages) -> dict[int, list[Finding]]:
-        """By the number of each passage that has any, the earlier rule's findings first. They may overlap."""
-        findings, new, digests = {}, [], passages.digests
-        for at, known in enumerate(self._seen.get(digests)):
+    def mark_words(self) -> None:
+        """From now on the one pass also rules out a short list's words."""
+        if self._words and (pattern := self._words.sieve.pattern()):
+            with suppress(ValueError):
+                self._prefilter = self._prefilter.marking(pattern)
+
+    def sift(self, passages: Passages) -> Sifted:
+        findings, new = {}, []
+        for at, known in enumerate(self._seen.get(passages.digests)):
             if known != () and at not in passages.outside:
                 if known:
                     findings[at] = list(known)
                 else:
                     new.append(at)
-        if not (new and self.rules):
-            return findings
-        unseen = [passages.data[at] for at in new]
-        allowance, count = Allowance(sum(map(len, unseen))), 0
+        prefilter, unseen = self._prefilter, [passages.data[at] for at in new]
+        places = prefilter.places(unseen) if unseen and self.rules else {}
+        if prefilter.marks and self.rules:
+            suspects = sorted([new[number] for number, own in places.items() if MARK in own])
+        else:
+            suspects = new
+            self._mark_later.count(unseen)
+        denied = self._words.find(passages, suspects) if suspects and self._words else {}
+        return Sifted(denied, findings, new, places)
+
+    def scan(self, passages: Passages, sifted: Sifted | None = None) -> dict[int, list[Finding]]:
+        """By the number of each passage that has any, the earlier rule's findings first. They may overlap."""
+        denied, findings, new, all_places = sifted or self.sift(passages)
+        data, digests, count = passages.data, passages.digests, 0
+        allowance = Allowance(sum([len(data[at]) for at in new]))
         kept: dict[Digest, tuple[Finding, ...]] = dict.fromkeys([digests[at] for at in new], ())
-        for number, places in self._prefilter.places(unseen).items():
+        for number, places in all_places.items():
             if found := self._findings(passages.texts[at := new[number]], places, allowance):
                 findings[at], kept[digests[at]], count = found, tuple(found), count + len(found)
                 if any(map(_MATCH_OF, found)):
                     del kept[digests[at]]
+        for at in denied:
+            kept.pop(digests[at], None)
         self._seen.put(kept, _FINDING_BYTES * count)
         return findings
 
@@ -74,7 +102,7 @@ class Scanner:
     def _run(self, text: str, places: Places, allowance: Allowance) -> list[Finding]:
         findings = []
         for rank in sorted(places):
-            if rank < self._encoded_rank and not (rank in self._needs and places.keys().isdisjoint(self._needs[rank])):
+            if rank < self._encoded_rank:
                 rule = self.rules[rank]
                 for match in rule.matches(text, places[rank], self._prefilter.reaches[rank] or 0, allowance):
                     if not self._allow or match[rule.group].casefold() not in self._allow:

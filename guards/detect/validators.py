@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+import socket
 from collections.abc import Callable
 from importlib import import_module
 
@@ -62,11 +63,12 @@ def _us_ssn(value: str, match: regex.Match[str]) -> bool:
 
 
 def _ip_address(value: str, match: regex.Match[str]) -> bool:
+    version, family = (6, socket.AF_INET6) if ":" in value else (4, socket.AF_INET)
+    address = value.partition("%")[0] if version == 6 else value  # without its zone
     try:
-        address = ipaddress.ip_address(value)
-    except ValueError:
+        number = int.from_bytes(socket.inet_pton(family, address))  # far faster than `ipaddress`
+    except (OSError, ValueError):
         return False
-    version, number = address.version, int(address)
     is_heading = version == 4 and number >> 24 < 10 and _DOCUMENT.search(before(match))
     return not is_heading and version not in [kind for kind, first, last in _NOBODYS if first <= number <= last]
 

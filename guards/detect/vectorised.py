@@ -30,12 +30,22 @@ class Database:
         except hyperscan.error:
             raise ValueError("a pattern is too large for Hyperscan") from None
 
-    def search(self, data: bytes, on_match: OnMatch = _stop) -> bool:
+    def search(self, data: bytes | memoryview, on_match: OnMatch = _stop) -> bool:
         """Returns whether `on_match` ended it; without one, whether there is any match."""
         if not hasattr(self._threads, "scratch"):
             self._threads.scratch = hyperscan.Scratch(self._inner)
         try:
-            self._inner.scan(data, on_match, scratch=self._threads.scratch)
+            self._inner.scan(data, on_match, scratch=self._threads.scratch)  # type: ignore[type-var]  # any buffer
         except hyperscan.ScanTerminated:
             return True
         return False
+
+    def first_end(self, data: bytes | memoryview) -> int | None:
+        """Of any match."""
+        ends: list[int] = []
+
+        def note(_index: int, _start: int, end: int, _flags: int, _context: object) -> bool:
+            ends.append(end)
+            return True
+
+        return ends[0] if self.search(data, note) else None

@@ -3,6 +3,8 @@
 The first searches the text as it is. It has a pattern for each word of a short list, and of a long one takes
 the words' longest parts. It cannot see through control characters, so it lets text with one through.
 
+Where a list is short, the scanner runs that test in its own pass, and only what it marks comes here.
+
 The second has to copy the text. It looks for most words with all white space left out, which spares
 collapsing it. A short one would then turn up inside other words, so it is looked for between separators.
 """
@@ -12,6 +14,7 @@ from bisect import bisect_right
 from collections.abc import Collection, Iterable, Sequence
 
 from guards.detect.folding import CONTROLS, LOWER, fold_beyond_ascii
+from guards.detect.later import Later
 from guards.detect.passages import Passages, batches, utf8
 from guards.detect.vectorised import ANY_CASE, Database, escaped
 
@@ -21,7 +24,6 @@ _PART = 8  # bytes; Hyperscan needs a second table for more
 _LONGEST = 100  # bytes of a word that are looked for
 _PATTERNS = 200  # words; a pattern takes far longer to compile than a fixed string
 _AT_ONCE = 2000  # words; a longer list takes seconds to compile, which start-up does not wait for
-_WORTH_FIRST = 1 << 21  # bytes of text, after which the first test is compiled on the side
 _SPACES = bytes(code for code in range(128) if chr(code).isspace())
 _LEFT_OUT = CONTROLS + _SPACES
 _SEPARATED = bytes(code if bytes([code]).isalnum() else 32 for code in LOWER)
@@ -70,11 +72,18 @@ class WordSieve:
         self._words = folded_words
         self._first: list[Database] = []
         self._second: list[Database | None] = []
-        self._searched = 0
+        self._first_later = Later(self.compile_first)
         if len(folded_words) <= _AT_ONCE:
             self._compile_second()
         else:
             threading.Thread(target=self._compile_second, daemon=True).start()
+
+    def pattern(self) -> bytes:
+        """The first test of a short list, for Hyperscan, for text with nothing unusual. Else empty."""
+        if len(self._words) > _PATTERNS:
+            return b""
+        ellipsis = ["…"] if any("." in word for word in self._words) else []
+        return b"(?i)" + b"|".join(map(_pattern, map(utf8, [*self._words, *ellipsis])))
 
     def compile_first(self) -> None:
         self._first = _first_test(list(map(utf8, self._words)))
@@ -90,10 +99,7 @@ class WordSieve:
         """Of these passages, those that may hold a word, in order."""
         data, sources = passages.data, passages.texts
         texts = [data[at] if sources[at].isascii() else fold_beyond_ascii(data[at]) for at in numbers]
-        if self._searched < _WORTH_FIRST:
-            self._searched += sum(map(len, texts))
-            if self._searched >= _WORTH_FIRST:
-                threading.Thread(target=self.compile_first, daemon=True).start()
+        self._first_later.count(texts)
         return [numbers[at] for at in self._past_first(texts) if self._is_past_second(texts[at])]
 
     def _past_first(self, texts: list[bytes]) -> Iterable[int]:

@@ -6,15 +6,13 @@ yet become a word, or a word there may yet turn out to be part of a longer one o
 
 import re
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
 
-from guards import limits
 from guards.detect.folding import ends_word, fold, fold_characters, is_plain, starts_word
 from guards.detect.literals import Literals
 from guards.detect.passages import Passages
-from guards.detect.seen import Seen
 from guards.detect.word_sieve import WordSieve
 
 _FEW = 20  # characters
@@ -33,24 +31,17 @@ class WordList:
         self._names = {word: name for name, words in lists.items() for word in _fold_entries(words)}
         self._words = Literals(self._names)
         self._exceptions = Literals(set(_fold_entries(exceptions)))
-        self._sieve = WordSieve(self._names)
-        self._clean: Seen[bool] = Seen(limits.SEEN_BYTES)
+        self.sieve = WordSieve(self._names)
         self.context = self._exceptions.longest + 2
         """How many characters before a word can bear on it."""
 
     def __bool__(self) -> bool:
         return bool(self._names)
 
-    def find(self, passages: Passages) -> dict[int, str]:
-        """By the number of each passage that is denied, the name of a list that denies it."""
-        digests, denied = passages.digests, {}
-        known = self._clean.get(digests) if self._names else ()
-        new = [at for at, is_clean in enumerate(known) if not is_clean and at not in passages.outside]
-        for at in self._sieve.suspects(passages, new):
-            if name := self.search(fold(passages.texts[at]), 0, final=True)[0]:
-                denied[at] = name
-        self._clean.put({digests[at]: True for at in new if at not in denied})
-        return denied
+    def find(self, passages: Passages, numbers: Sequence[int]) -> dict[int, str]:
+        """By the number of each of these passages that is denied, the name of a list that denies it."""
+        suspects = self.sieve.suspects(passages, numbers)
+        return {at: name for at in suspects if (name := self.search(fold(passages.texts[at]), 0, final=True)[0])}
 
     @cached_property
     def _heads(self) -> set[str]:

@@ -19,7 +19,7 @@ from guards.detect.holders import holders
 from guards.detect.literals import Literals, without_surrogates
 from guards.detect.passages import Passages
 from guards.detect.rules import Finding, Rule
-from guards.detect.scanner import Scanner
+from guards.detect.scanner import Scanner, Sifted
 from guards.formats.edits import Edit, splice
 from guards.masking.vault import Vault
 
@@ -33,8 +33,8 @@ Findings = dict[int, list[Finding]]
 """By the number of each passage that has any."""
 
 
-def find(passages: Passages, scanner: Scanner) -> Findings:
-    findings = scanner.scan(passages)
+def find(passages: Passages, scanner: Scanner, sifted: Sifted | None = None) -> Findings:
+    findings = scanner.scan(passages, sifted)
     if not passages.labels:
         return findings
     # Some rules find a value only with its key before it, as in {"password": "..."}.

@@ -2,13 +2,16 @@
 
 from guards.detect.passages import Passages
 from guards.detect.rules import Finding, Rule
+from guards.detect.scanner import Sifted
 from guards.masking.masker import Findings, find
 from guards.pipeline.heavy import aside
 from guards.pipeline.policy import Policy
 
 
-async def find_all(policy: Policy, passages: Passages, is_large: bool = False) -> Findings:
-    findings = await aside(is_large, find, passages, policy.scanner)
+async def find_all(
+    policy: Policy, passages: Passages, is_large: bool = False, sifted: Sifted | None = None
+) -> Findings:
+    findings = await aside(is_large, find, passages, policy.scanner, sifted)
     if policy.names and (mask := policy.settings.mask).names:
         rules = {str(kind): Rule(kind) for kind in mask.names.kinds if kind not in mask.skip}
         allowed, rank = {value.casefold() for value in mask.allow}, len(policy.scanner.rules)

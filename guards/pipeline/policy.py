@@ -93,7 +93,7 @@ class Policies:
     def __init__(self, loaded: Loaded, key: bytes, store: Store, history: History) -> None:
         self._loaded, self._key, self._store, self._history = loaded, key, store, history
         # Routes that leave a section alone share what is compiled from it.
-        self._scanners: dict[str, Scanner] = {}
+        self._scanners: dict[tuple[str, WordList], Scanner] = {}
         self._word_lists: dict[str, WordList] = {}
         self._services: dict[int, Service] = {}
         self.default = self._compile(None)
@@ -108,14 +108,15 @@ class Policies:
     def _compile(self, route: Route | None) -> Policy:
         config = self._loaded.config
         settings = route.over(config) if route else config
+        words = self._words(settings.deny)
         return Policy(
             config,
             route,
             settings,
             self._key,
-            self._scanner(settings.mask),
+            self._scanner(settings.mask, words),
             _name_model(names.model, names.threshold) if (names := settings.mask.names) else None,
-            self._words(settings.deny),
+            words,
             [compile_path(path) for path in settings.scope.jsonpath],
             [self._service(each) for each in settings.moderation],
             self._store,
@@ -127,10 +128,10 @@ class Policies:
             self._services[id(settings)] = Service(settings, self._store)
         return self._services[id(settings)]
 
-    def _scanner(self, mask: Mask) -> Scanner:
-        name = mask.model_dump_json(exclude={"names", "mcp", "hint"})
+    def _scanner(self, mask: Mask, words: WordList) -> Scanner:
+        name = mask.model_dump_json(exclude={"names", "mcp", "hint"}), words
         if name not in self._scanners:
-            self._scanners[name] = Scanner([rule.compiled for rule in self._loaded.rules(mask)], mask.allow)
+            self._scanners[name] = Scanner([rule.compiled for rule in self._loaded.rules(mask)], mask.allow, words)
         return self._scanners[name]
 
     def _words(self, deny: Deny) -> WordList:

@@ -3,6 +3,7 @@
 import asyncio
 from collections import defaultdict
 
+from guards.detect.scanner import Sifted
 from guards.formats.attachments import Attachment
 from guards.formats.edits import Edit, in_order, splice
 from guards.formats.other import OtherApi, select, touches
@@ -42,7 +43,8 @@ class _Request:
 
     async def guard(self) -> bool:
         policy, settings, is_large = self._policy, self._policy.settings, self._call.is_large
-        for at, source in (await aside(is_large, policy.words.find, self._contents.passages)).items():
+        sifted = await aside(is_large, policy.scanner.sift, self._contents.passages)
+        for at, source in sifted.denied.items():
             self._withhold_found(at, self._guarding.word_denial(source))
         if settings.binary == "deny":
             for before, attachment in self._contents.binary:
@@ -51,7 +53,7 @@ class _Request:
         await keeping.recall(self._guarding)
         masks = self._call.format.masked_by_default or settings.mask.mcp
         if masks or policy.services or settings.deny.rules:
-            await self._mask(masks)
+            await self._mask(sifted, masks)
         if policy.services:
             await self._moderate()
         changed = await aside(is_large, self._write, masks)
@@ -87,11 +89,11 @@ class _Request:
         self._detached.add(id(attachment))
         self._call.reshaped = True
 
-    async def _mask(self, for_upstream: bool) -> None:
+    async def _mask(self, sifted: Sifted, for_upstream: bool) -> None:
         vault = self._guarding.vault if for_upstream else self._guarding.vault.copy()
         vault.counts = {}
         # A withheld passage is scanned too: it may be what shows that a word elsewhere is a password.
-        findings = await find_all(self._policy, self._contents.passages, self._call.is_large)
+        findings = await find_all(self._policy, self._contents.passages, self._call.is_large, sifted)
         for at in sorted(findings) if (denying := self._policy.settings.deny.rules) else ():
             if name := next((each.rule.name for each in findings[at] if each.rule.name in denying), None):
                 self._withhold_found(at, Denied(self._policy.refusal, name, f"the rule {name} found a value"))

@@ -237,7 +237,7 @@ def test_a_moderator_that_fails_lets_nothing_through(rig, mode, stream, passed, 
 REQUEST_STAGES = """proxy.draining:Draining.opened pipeline.exchange:Exchange.request
     proxy.flows:head_of pipeline.policy:Policies.choose pipeline.exchange:Exchange.needs_body
     pipeline.call:decompressed formats.json_body:JsonBody.__init__
-    formats.openai_chat:OpenAIChat.request_slots pipeline.contents:Contents.__init__ detect.words:WordList.find
+    formats.openai_chat:OpenAIChat.request_slots pipeline.contents:Contents.__init__ detect.scanner:Scanner.sift
     pipeline.keeping:recall detect.scanner:Scanner.scan masking.vault:Vault.issue moderation.service:Service.judge
     store.memory:MemoryStore.take_turn moderation.aliyun:Aliyun.check pipeline.contents:Contents.write
     pipeline.keeping:keep formats.json_body:JsonBody.encode pipeline.forwarding:signed_again"""
