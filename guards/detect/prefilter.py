@@ -103,15 +103,18 @@ class Prefilter:
             marked += odd
             if _put_stand_ins(texts, odd):
                 data, _, starts = next(batches(texts[first : first + len(starts)]))
+            base = length = -1
             for start, end, index in self._lines(data, starts):
-                at = bisect_right(starts, start) - 1
-                base, length = starts[at], len(texts[first + at])
-                runs = found[first + at].setdefault(index, [])
+                if start > base + length:
+                    at = bisect_right(starts, start) - 1
+                    base, length, places = starts[at], len(texts[first + at]), found[first + at]
+                start, end = start - base, length if end > base + length else end - base
                 if index == MARK or self.reaches[index] is None:
-                    runs[:] = [(0, length)]
+                    places[index] = [(0, length)]
+                elif (runs := places.get(index)) is None:
+                    places[index] = [(start, end)]
                 else:
-                    start = runs.pop()[0] if runs and runs[-1][1] == start - base else start - base
-                    runs.append((start, min(end - base, length)))
+                    runs.append((runs.pop()[0] if runs[-1][1] == start else start, end))
         for at, data in enumerate(texts if self._unfiltered else ()):
             found[at].update((index, [(0, len(data))]) for index in self._unfiltered)
         for at, places in found.items():
