@@ -1,5 +1,8 @@
 """A text that has been seen before, or is large, is guarded as any other."""
 
+import os
+import subprocess
+import sys
 import threading
 
 import pytest
@@ -112,8 +115,23 @@ def test_a_long_request_gets_the_other_changes_that_a_short_one_gets(config):
 
 
 def test_what_was_seen_longest_ago_is_forgotten():
-    seen, digests = Seen(100_000), [digest_of(b"%d" % number) for number in range(1000)]
+    seen, digests = Seen(100_000), [digest_of(str(number)) for number in range(1000)]
     for digest in digests:
         seen.put({digest: True}, 1000)
     known = seen.get(digests)
     assert all(known[-40:]) and not any(known[:-100])
+
+
+def test_a_text_is_not_taken_for_a_wide_one_that_fills_memory_alike():
+    narrow = f"{HISTORY} ada@example.com".ljust(2 * len(HISTORY))
+    wide = narrow.encode().decode(f"utf-16-{sys.byteorder[0]}e")
+    guard = Harness({})
+    assert guard.masked(wide) == wide and "ada@" not in guard.masked(narrow)
+
+
+@pytest.mark.parametrize("seed", ["0", "7", "random"])
+def test_a_digest_cannot_be_foreseen_whatever_the_hash_seed(seed):
+    code = "from guards.detect.seen import digests_of; print(*digests_of(['a' * 5000, 'a' * 5000, 'b' * 5000]))"
+    env = os.environ | {"PYTHONHASHSEED": seed}
+    first, second = (subprocess.check_output([sys.executable, "-c", code], env=env).split() for _ in range(2))
+    assert first[0] == first[1] != first[2] and set(first).isdisjoint(second)

@@ -1,7 +1,7 @@
 """The texts that are searched together."""
 
 from bisect import bisect_right
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate
 
 from guards.detect.seen import digests_of
@@ -21,17 +21,23 @@ class Passages:
     `outside` the scope, only values found elsewhere are masked.
     """
 
-    __slots__ = ("data", "digests", "labels", "outside", "texts")
+    __slots__ = ("_data", "digests", "labels", "outside", "texts")
 
     def __init__(
         self, texts: Sequence[str], labels: Mapping[int, str] | None = None, outside: Collection[int] = ()
     ) -> None:
         self.texts, self.labels, self.outside = texts, labels or {}, outside
-        try:
-            self.data = list(map(str.encode, texts))
-        except UnicodeError:
-            self.data = list(map(utf8, texts))
-        self.digests = digests_of(self.data)
+        self.digests = digests_of(texts)
+        self._data = [b""] * len(texts)
+
+    def data(self, numbers: Iterable[int]) -> list[bytes]:
+        """These texts in UTF-8. Those of a conversation's history are seldom needed so."""
+        data, texts, wanted = self._data, self.texts, []
+        for at in numbers:
+            if not data[at]:
+                data[at] = texts[at].encode("utf-8", "surrogatepass")
+            wanted.append(data[at])
+        return wanted
 
 
 def batches(texts: Sequence[bytes]) -> Iterator[tuple[bytes, int, list[int]]]:

@@ -68,7 +68,7 @@ class Scanner:
                     findings[at] = list(known)
                 else:
                     new.append(at)
-        prefilter, unseen = self._prefilter, [passages.data[at] for at in new]
+        prefilter, unseen = self._prefilter, passages.data(new)
         places = prefilter.places(unseen) if unseen and self.rules else {}
         if prefilter.marks and self.rules:
             suspects = sorted([new[number] for number, own in places.items() if MARK in own])
@@ -81,11 +81,11 @@ class Scanner:
     def scan(self, passages: Passages, sifted: Sifted | None = None) -> dict[int, list[Finding]]:
         """By the number of each passage that has any, the earlier rule's findings first. They may overlap."""
         denied, findings, new, all_places = sifted or self.sift(passages)
-        data, digests, count = passages.data, passages.digests, 0
-        allowance = Allowance(sum([len(data[at]) for at in new]))
+        texts, digests, count = passages.texts, passages.digests, 0
+        allowance = Allowance(sum([len(texts[at]) for at in new]))
         kept: dict[Digest, tuple[Finding, ...]] = dict.fromkeys([digests[at] for at in new], ())
         for number, places in all_places.items():
-            if found := self._findings(passages.texts[at := new[number]], places, allowance):
+            if found := self._findings(texts[at := new[number]], places, allowance):
                 findings[at], kept[digests[at]], count = found, tuple(found), count + len(found)
                 if any(map(_MATCH_OF, found)):
                     del kept[digests[at]]

@@ -1,30 +1,40 @@
 """What searching a text came to, so that a conversation's history is not searched at every turn."""
 
+import os
+import sys
 import threading
 from collections.abc import Sequence
+from hashlib import blake2b
 from typing import Generic, TypeVar
 
-from cryptography.hazmat.primitives.ciphers.aead import AESGCM
-
 Value = TypeVar("Value")
-Digest = bytes | None
+Digest = int | None
 """None for a text that is searched as fast as it is looked up."""
 
-_REMEMBERED, _REMEMBERED_IN_ALL = 200, 4000  # bytes of a text, and of those that are searched together
+_REMEMBERED, _REMEMBERED_IN_ALL = 200, 4000  # characters of a text, and of those that are searched together
 _OVERHEAD = 160  # about what Python spends on an entry with its digest
-# GMAC is faster than SHA-256. No two texts can be made to collide while its key and its
-# tags stay unknown, so a digest must never leave the process.
-_tag, _NONCE = AESGCM(AESGCM.generate_key(128)).encrypt, bytes(12)
+_KEY = os.urandom(32)
 
 
-def digest_of(data: bytes) -> bytes:
-    return _tag(_NONCE, b"", data)
+def _keyed_hash(text: str) -> int:
+    return int.from_bytes(blake2b(text.encode("utf-8", "surrogatepass"), digest_size=16, key=_KEY).digest())
 
 
-def digests_of(texts: Sequence[bytes]) -> list[Digest]:
+# Python's own hash needs no copy in UTF-8. As a rule it is SipHash of 64 bits under a random key, and then no
+# two texts can be made to collide. In a full cache, a new text is mistaken by chance once in 10**14.
+_IS_SIPHASH = sys.hash_info.algorithm.startswith("siphash") and sys.hash_info.width >= 64 and not sys.hash_info.cutoff
+_hash = hash if _IS_SIPHASH and os.environ.get("PYTHONHASHSEED", "") in ("", "random") else _keyed_hash
+
+
+def digest_of(text: str) -> int:
+    """`hash` reads a string's memory, which is the same for two narrow characters as for a wide one."""
+    return _hash(text) + len(text)
+
+
+def digests_of(texts: Sequence[str]) -> list[Digest]:
     if sum(map(len, texts)) < _REMEMBERED_IN_ALL:
         return [None] * len(texts)
-    return [_tag(_NONCE, b"", data) if len(data) >= _REMEMBERED else None for data in texts]
+    return [_hash(text) + length if (length := len(text)) >= _REMEMBERED else None for text in texts]
 
 
 class Seen(Generic[Value]):

@@ -97,8 +97,7 @@ class WordSieve:
 
     def suspects(self, passages: Passages, numbers: Sequence[int]) -> list[int]:
         """Of these passages, those that may hold a word, in order."""
-        data, sources = passages.data, passages.texts
-        texts = [data[at] if sources[at].isascii() else fold_beyond_ascii(data[at]) for at in numbers]
+        texts = [data if data.isascii() else fold_beyond_ascii(data) for data in passages.data(numbers)]
         self._first_later.count(texts)
         return [numbers[at] for at in self._past_first(texts) if self._is_past_second(texts[at])]
 
