@@ -48,6 +48,7 @@ def _begins_rarely(shape: Shape) -> bool:
 
 def _from_rare_start(shape: Shape, after: float = 1) -> Shape:
     """`after` is the chance of what follows the shape."""
+    second_best: Shape = []
     for at, part in enumerate(shape):
         if at and _chance(shape[at:]) * after > _RARE:
             break
@@ -56,12 +57,14 @@ def _from_rare_start(shape: Shape, after: float = 1) -> Shape:
             part = Choice([_from_rare_start(option, rest) for option in part.options])
         if _begins_rarely([part, *shape[at + 1 : at + 2]]):
             # A class is no faster to skip to without the one before it, which rules out much.
-            is_class = at and isinstance(part, Repeat) and isinstance(shape[at - 1], Repeat)
+            is_class = at and isinstance(part, Repeat) and len(part.body) == 1 and isinstance(shape[at - 1], Repeat)
             return [*shape[at - 1 : at if is_class else 0], part, *shape[at + 1 :]]
         if isinstance(part, Repeat) and 1 < part.low <= _MAX_COUNT and len(part.body) > 1:
             unrolled = [*part.body, Repeat(part.body, part.low - 1, part.high - 1), *shape[at + 1 :]]
             return _from_rare_start(unrolled, after)
-    return shape
+        if isinstance(part, Character) and _share(part) < 2 * _COMMON:
+            second_best = second_best or shape[at:]
+    return second_best or shape
 
 
 def _to_ample_end(shape: Shape, before: float = 1) -> Shape:
