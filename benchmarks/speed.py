@@ -16,7 +16,7 @@ from benchmarks.proxies import Figures
 from benchmarks.texts import EMAIL, new, request, unseen
 
 CROWD = 1000
-ROUNDS = 24
+LIVES, ROUNDS = 4, 6  # two processes of one program can differ by several percent for as long as they run
 
 
 def _workloads() -> dict[str, list[bytes]]:
@@ -58,6 +58,18 @@ def _sees_value(proxy: proxies.Running, url: str) -> bool:
     return EMAIL.upper()[::-1] in answer.text
 
 
+def _compare(running: dict[str, proxies.Running], url: str, results: dict[tuple[str, str], Figures]) -> None:
+    for name, proxy in running.items():
+        if _sees_value(proxy, url) != (name == "bare"):
+            raise SystemExit(f"{name} does not mask as it should")
+    for number in range(1 + ROUNDS):
+        for (workload, bodies), (name, proxy) in itertools.product(_workloads().items(), running.items()):
+            figures = proxy.measure(url, bodies)
+            proxy.settle()
+            if number:  # in the first round, modules are still loaded and patterns compiled
+                results[workload, name].add(figures)
+
+
 def _start_up(command: list[object]) -> float:
     seconds = []
     for _ in range(5):
@@ -95,17 +107,12 @@ def main() -> None:
         if options.litellm:
             commands["LiteLLM"] = proxies.litellm(folder, options.litellm, url)
 
-        running = {name: stack.enter_context(proxies.started(*command)) for name, command in commands.items()}
-        for name, proxy in running.items():
-            if _sees_value(proxy, url) != (name == "bare"):
-                raise SystemExit(f"{name} does not mask as it should")
         results: dict[tuple[str, str], Figures] = defaultdict(Figures)
-        for number in range(1 + ROUNDS):
-            for (workload, bodies), (name, proxy) in itertools.product(_workloads().items(), running.items()):
-                figures = proxy.measure(url, bodies)
-                proxy.settle()
-                if number:  # in the first round, modules are still loaded and patterns compiled
-                    results[workload, name].add(figures)
+        life = stack.enter_context(ExitStack())
+        for _ in range(LIVES):
+            life.close()
+            running = {name: life.enter_context(proxies.started(*command)) for name, command in commands.items()}
+            _compare(running, url, results)
         _print(results)
         for name, proxy in running.items():
             print(f"{name}: start-up {_start_up(commands[name]):.2f} s, peak memory {proxy.peak_memory() >> 20} MB")
