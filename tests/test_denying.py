@@ -1,6 +1,7 @@
 import json
 import sysconfig
 import threading
+import time
 from pathlib import Path
 
 import pytest
@@ -91,6 +92,13 @@ def test_a_word_escaped_in_tool_arguments_is_denied(default_guard):
 def test_the_log_names_the_list_and_not_the_word(default_guard, caplog):
     default_guard.denies("bluebird")
     assert "deny.words" in caplog.text and "bluebird" not in caplog.text
+
+
+def test_a_log_line_has_its_own_time_and_level(default_guard, caplog):
+    before = time.time()
+    default_guard.denies("bluebird")
+    (record,) = caplog.records
+    assert record.created >= before and record.msecs == int(record.created % 1 * 1000) and record.levelname == "WARNING"
 
 
 @each_format
