@@ -100,6 +100,7 @@ def test_words_are_denied_once_the_faster_searches_have_been_compiled(more):
     for word in ("BlueBird", "blue\u200bbird", "blue\x01bird", "ｂluebird", "wait…"):
         for _ in range(2):
             assert guard.send(OpenAI.request(f"é {HISTORY}", HISTORY, f"{HISTORY}ada@example.com {word}")).reply, word
+        assert guard.denies(word), word
     assert "EMAIL_" in guard.masked(f"{HISTORY}bluebirds… ada@example.com")
 
 
@@ -135,3 +136,12 @@ def test_a_digest_cannot_be_foreseen_whatever_the_hash_seed(seed):
     env = os.environ | {"PYTHONHASHSEED": seed}
     first, second = (subprocess.check_output([sys.executable, "-c", code], env=env).split() for _ in range(2))
     assert first[0] == first[1] != first[2] and set(first).isdisjoint(second)
+
+
+@pytest.mark.parametrize("copies", [1, 60])
+def test_copies_of_a_value_in_a_long_history_are_masked_at_every_turn(default_guard, copies):
+    history = ["password=tr0ub4dor"]
+    for turn in range(1, 16):
+        history += f"{'é tr0ub4dor ' * copies}{turn}{HISTORY}", f"{turn} tr0ub4dor"
+        sent = default_guard.send(OpenAI.request(*history)).forwarded
+        assert b"tr0ub4dor" not in sent and sent.count(b"PASSWORD_") == 1 + turn * (copies + 1)

@@ -12,6 +12,8 @@ from guards.detect.vectorised import Database, escaped
 _UNUSUAL = rb"[%b\xc2-\xe1\xe3-\xf4]|\xe2(?:[^\x80\x94\x95]|\x80[^\x93\x94\x98\x99\x9c\x9d\xa2\xa6])" % escaped(
     CONTROLS
 )
+_USUAL_ASCII = bytes(range(128)).translate(None, CONTROLS)
+_SHORT = 8000  # bytes, that are gone through faster than a search is started
 
 
 @cache
@@ -21,6 +23,8 @@ def _database() -> Database:
 
 def unusual(data: bytes, starts: list[int]) -> Iterator[int]:
     """Of a batch's texts, the indexes of those with such a character."""
+    if len(data) < _SHORT and not data.translate(None, _USUAL_ASCII):
+        return
     view, at = memoryview(data), 0
     while at < len(starts) and (end := _database().first_end(view[starts[at] :])):
         at = bisect_right(starts, starts[at] + end - 1)

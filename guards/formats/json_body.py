@@ -17,7 +17,6 @@ from guards.formats.slots import Slot
 
 _MISSES = 3
 _BEGINNING = 40
-_FEW = 8  # strings, that are faster to compare with all others than those are to hash
 _WORTH_PROVING = 10_000  # bytes; fewer are parsed faster
 _OPENING = re.compile(rb'(?<!\\)"(?! *[,:\]}])')  # a quote that is not escaped, and cannot be a closing one
 _AFTER_VALUE = re.compile(rb"\s*[,\]}]")  # which never follows a key
@@ -36,17 +35,18 @@ def _find(data: bytes, literal: bytes, at: int) -> int:
     return start if start < 0 or data.startswith(literal, start) else data.find(literal, start)
 
 
-def _has_any(root: Any, strings: list[str]) -> bool:
+def _has_any(root: Any, strings: set[str]) -> bool:
     """Keys aside."""
-    nodes = [root]
+    nodes, lengths = [root], set(map(len, strings))
     for node in nodes:
-        if type(node) is dict:
+        if type(node) is str:
+            if len(node) in lengths and node in strings:  # which spares an attachment from being hashed
+                return True
+        elif type(node) is dict:
             nodes += node.values()
         elif type(node) is list:
             nodes += node
-    if len(strings) <= _FEW:
-        return any(map(nodes.__contains__, strings))
-    return not {node for node in nodes if type(node) is str}.isdisjoint(strings)
+    return False
 
 
 class JsonBody:
@@ -104,12 +104,12 @@ class JsonBody:
 
     def _is_proved(self, changes: list[_Change]) -> bool:
         """Each place found is a whole value of the document, and the document had that value only once."""
-        data, olds = self._data, [change.old for change in changes]
+        data, olds = self._data, {change.old for change in changes}
         return (
             self._is_strict  # else a repeated key may have hidden a value
             and len(data) > _WORTH_PROVING
             and all(_OPENING.match(data, each.start) and _AFTER_VALUE.match(data, each.end) for each in changes)
-            and len(set(olds)) == len(olds)
+            and len(olds) == len(changes)
             and not _has_any(self.root, olds)
         )
 

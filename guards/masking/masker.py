@@ -15,8 +15,8 @@ from operator import itemgetter
 from urllib.parse import quote, unquote
 
 from guards.detect.decoded import Decoded
-from guards.detect.holders import holders
 from guards.detect.literals import Literals, without_surrogates
+from guards.detect.occurrences import Occurrences, occurrences
 from guards.detect.passages import Passages
 from guards.detect.rules import Finding, Rule
 from guards.detect.scanner import Scanner, Sifted
@@ -64,8 +64,8 @@ def mask(passages: Passages, findings: Findings, vault: Vault) -> dict[int, list
         for spelling in _spellings(value):
             known.setdefault(spelling, finding)
     rewriter = _Rewriter(known, vault)
-    holding = holders(passages, rewriter.values.strings)
-    return {at: edits for at in holding if (edits := rewriter.edits(texts[at], findings.get(at, ())))}
+    holding = occurrences(passages, rewriter.values)
+    return {at: edits for at, found in holding if (edits := rewriter.edits(texts[at], found, findings.get(at, ())))}
 
 
 def masked_texts(passages: Passages, findings: Findings, vault: Vault) -> list[str]:
@@ -138,14 +138,12 @@ class _Rewriter:
         self._sources = list((earlier | known).values())
         self.values = Literals(map(without_surrogates, earlier | known))
 
-    def edits(self, text: str, findings: Sequence[Finding] = (), shorter_than: int | None = None) -> list[Edit]:
+    def edits(self, text: str, found: Occurrences, findings: Sequence[Finding] = ()) -> list[Edit]:
         taken = {finding[:2] for finding in findings}
         copies = [
             Finding(start, end, *self._sources[index][2:])
-            for index, start, end in self.values.find(without_surrogates(text))
-            if (start, end) not in taken
-            and not _is_inside_word(text, start, end)
-            and (shorter_than is None or end - start < shorter_than)
+            for index, start, end in found
+            if (start, end) not in taken and not _is_inside_word(text, start, end)
         ]
         edits = []
         for part in _without_overlaps([*findings, *copies]) if findings or copies else ():
@@ -154,7 +152,8 @@ class _Rewriter:
         return edits
 
     def _masked(self, text: str, shorter_than: int) -> str:
-        return splice(text, self.edits(text, (), shorter_than))
+        found = [each for each in self.values.find(without_surrogates(text)) if each[2] - each[1] < shorter_than]
+        return splice(text, self.edits(text, found))
 
     def _placeholder(self, value: str, finding: Finding) -> str:
         if (match := finding.match) is None:
