@@ -70,12 +70,12 @@ def _compare(running: dict[str, proxies.Running], url: str, results: dict[tuple[
                 results[workload, name].add(figures)
 
 
-def _start_up(command: list[object]) -> float:
-    seconds = []
-    for _ in range(5):
+def _start_ups(commands: dict[str, list[object]]) -> dict[str, float]:
+    seconds = defaultdict(list)
+    for name, command in [*commands.items()] * 5:
         with proxies.started(*command) as proxy:
-            seconds.append(proxy.start_up)
-    return statistics.median(seconds)
+            seconds[name].append(proxy.start_up)
+    return {name: statistics.median(each) for name, each in seconds.items()}
 
 
 def _print(results: dict[tuple[str, str], Figures]) -> None:
@@ -114,8 +114,8 @@ def main() -> None:
             running = {name: life.enter_context(proxies.started(*command)) for name, command in commands.items()}
             _compare(running, url, results)
         _print(results)
-        for name, proxy in running.items():
-            print(f"{name}: start-up {_start_up(commands[name]):.2f} s, peak memory {proxy.peak_memory() >> 20} MB")
+        for name, seconds in _start_ups(commands).items():
+            print(f"{name}: start-up {seconds:.2f} s, peak memory {running[name].peak_memory() >> 20} MB")
         if options.quick:
             return
         for name in ("bare", "mitmguard"):
