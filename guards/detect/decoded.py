@@ -3,6 +3,7 @@
 import json
 import re
 from bisect import bisect_right
+from functools import lru_cache
 from urllib.parse import unquote
 
 WORTH_DECODING = r"%[2-7][0-9A-Fa-f]|\\(?:/|u00[2-7]|u[4-9fF])|[＋０-９＠-Ｚａ-ｚ]"
@@ -14,6 +15,7 @@ _UNIT = re.compile(
 )
 
 
+@lru_cache(maxsize=1024)
 def _character(unit: str) -> str:
     character = json.loads(f'"{unit}"') if unit[0] == "\\" else unquote(unquote(unit))[0]
     if "！" <= character <= "～" and character not in "，；！？":  # those end a value, as they are
