@@ -262,10 +262,10 @@ HIDING = [*NOISE, *"\t\x01\x1c\x85\u2028’…─.İſ", "B", "AD", "ß", "ss", 
 def test_the_fast_tests_never_hide_a_word(samples, chosen, patterns, in_one_pass):
     words = WordList({"list": sorted(chosen)})
     scanner = Scanner([Rule("r", "@@@")], words=words)
-    if in_one_pass:
-        scanner.mark_words()
-        assert scanner._prefilter.marks
-    with mock.patch("guards.detect.word_sieve._PATTERNS", patterns):
+    with mock.patch("guards.detect.word_sieve._PATTERNS", 200 if patterns is None else patterns):
+        if in_one_pass:
+            scanner.mark_words()
+            assert scanner._prefilter.marks or patterns in (0, 1)
         if patterns is not None:
             words.sieve.compile_first()
     denied = {at: name for at, text in enumerate(samples) if (name := words.search(fold(text), 0, final=True)[0])}

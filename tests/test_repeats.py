@@ -92,12 +92,14 @@ def test_values_and_words_are_found_in_every_part_of_some_megabytes(default_guar
 
 
 @pytest.mark.parametrize("more", [0, 300], ids=["short list", "long list"])
-def test_words_are_denied_once_the_faster_searches_have_been_compiled(more):
-    guard = Harness({"deny": {"words": ["bluebird", "wait...", *(f"jabberwock{number}" for number in range(more))]}})
+@pytest.mark.parametrize("others", [{}, {"wait...": "wait…"}, {"jay": "Jay"}], ids=["alone", "dots", "short word"])
+def test_words_are_denied_once_the_faster_searches_have_been_compiled(more, others):
+    words = ["bluebird", *others, *(f"jabberwock{number}" for number in range(more))]
+    guard = Harness({"deny": {"words": words, "lists": []}})
     policy = guard.policies.default
     assert not guard.denies(FILLER * 60_000)
-    wait_until(lambda: policy.words.sieve._first and (more or policy.scanner._prefilter.marks))
-    for word in ("BlueBird", "blue\u200bbird", "blue\x01bird", "ｂluebird", "wait…"):
+    wait_until(lambda: policy.words.sieve._first and policy.scanner._prefilter.marks)
+    for word in ("BlueBird", "blue\u200bbird", "blue\x01bird", "ｂluebird", *others.values()):
         for _ in range(2):
             assert guard.send(OpenAI.request(f"é {HISTORY}", HISTORY, f"{HISTORY}ada@example.com {word}")).reply, word
         assert guard.denies(word), word

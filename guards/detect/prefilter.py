@@ -54,6 +54,8 @@ class Prefilter:
     def __init__(self, patterns: Sequence[str], needs: Needs = ()) -> None:
         self.reaches: list[int | None] = []
         """For each pattern, see `reach_of`."""
+        self.marks = False
+        self._marked_strings: Database | None = None
         clues: dict[int, bytes] = {}
         numeric: dict[int, bytes] = {}
 
@@ -80,19 +82,15 @@ class Prefilter:
             filtered |= set(self._wakes.values()) - {index for at, index in self._wakes.items() if at not in filtered}
         self._unfiltered = [index for index in range(len(patterns)) if index not in filtered]
 
-    def marking(self, pattern: bytes) -> "Prefilter":
-        """One that also gives `MARK` to each text that is unusual or has a match of this Hyperscan pattern.
+    def marking(self, pattern: bytes, strings: Database | None) -> "Prefilter":
+        """One that also gives `MARK` to each text that is unusual or has a match of the pattern or a string.
 
         Raises ValueError if the pattern is too large.
         """
         other = copy(self)
-        other._clues = self._clues | {MARK: pattern}
-        other._database = Database(other._clues)
+        other._database = Database(self._clues | {MARK: pattern}) if pattern else self._database
+        other.marks, other._marked_strings = other._database is not None, strings
         return other
-
-    @property
-    def marks(self) -> bool:
-        return MARK in self._clues
 
     def places(self, texts: Sequence[bytes]) -> dict[int, Places]:
         """By the index of each text, in UTF-8, that has any. Offsets count characters."""
@@ -101,6 +99,8 @@ class Prefilter:
         for data, first, starts in batches(texts) if self._database else ():
             odd = [first + at for at in unusual(data, starts)]
             marked += odd
+            if self._marked_strings:
+                marked += [first + at for at in self._marked_strings.texts_hit(data, starts)]
             if _put_stand_ins(texts, odd):
                 data, _, starts = next(batches(texts[first : first + len(starts)]))
             base = length = -1

@@ -55,10 +55,10 @@ class Scanner:
         self._seen: Seen[tuple[Finding, ...]] = Seen(limits.SEEN_BYTES)  # which holds none of any text
 
     def mark_words(self) -> None:
-        """From now on the one pass also rules out a short list's words."""
-        if self._words and (pattern := self._words.sieve.pattern()):
+        """From now on the one pass also rules out denied words."""
+        if self._words and (test := self._words.sieve.for_usual_text()):
             with suppress(ValueError):
-                self._prefilter = self._prefilter.marking(pattern)
+                self._prefilter = self._prefilter.marking(*test)
 
     def sift(self, passages: Passages) -> Sifted:
         findings, new = {}, []

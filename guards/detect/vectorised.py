@@ -1,6 +1,7 @@
 """Hyperscan, which searches for thousands of patterns at the cost of a few."""
 
 import threading
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping
 
 import hyperscan
@@ -39,6 +40,12 @@ class Database:
         except hyperscan.ScanTerminated:
             return True
         return False
+
+    def texts_hit(self, data: bytes, starts: list[int]) -> set[int]:
+        """Of the texts that begin at these offsets, the indexes of those in which a match ends."""
+        hit: set[int] = set()
+        self.search(data, lambda _index, _start, end, _flags, _context: hit.add(bisect_right(starts, end - 1) - 1))
+        return hit
 
     def first_end(self, data: bytes | memoryview) -> int | None:
         """Of any match."""

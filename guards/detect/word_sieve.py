@@ -3,14 +3,13 @@
 The first searches the text as it is. It has a pattern for each word of a short list, and of a long one takes
 the words' longest parts. It cannot see through control characters, so it lets text with one through.
 
-Where a list is short, the scanner runs that test in its own pass, and only what it marks comes here.
+The scanner runs that test along with its own pass, and only what it marks comes here.
 
 The second has to copy the text. It looks for most words with all white space left out, which spares
 collapsing it. A short one would then turn up inside other words, so it is looked for between separators.
 """
 
 import threading
-from bisect import bisect_right
 from collections.abc import Collection, Iterable, Sequence
 
 from guards.detect.folding import CONTROLS, LOWER, fold_beyond_ascii
@@ -27,6 +26,9 @@ _AT_ONCE = 2000  # words; a longer list takes seconds to compile, which start-up
 _SPACES = bytes(code for code in range(128) if chr(code).isspace())
 _LEFT_OUT = CONTROLS + _SPACES
 _SEPARATED = bytes(code if bytes([code]).isalnum() else 32 for code in LOWER)
+
+_FirstTest = tuple[list[bytes], Database | None]
+"""The patterns, and the parts."""
 
 
 def _is_short(word: bytes) -> bool:
@@ -48,28 +50,21 @@ def _fixed(strings: Iterable[bytes], flags: int = 0) -> Database | None:
     return Database(numbered, literal=True, flags=flags) if numbered else None
 
 
-def _first_test(words: list[bytes]) -> list[Database]:
-    """Empty if it would rule out little."""
+def _first_test(words: list[bytes]) -> _FirstTest | None:
+    """None if it would rule out little."""
     is_few = len(words) <= _PATTERNS
     whole = [word for word in words if is_few or len(_longest_part(word)) < _TELLING]
     if len(whole) > _PATTERNS:
-        return []
+        return None
     parts = [part for part in map(_longest_part, () if is_few else words) if len(part) >= _TELLING]
-    patterns = [b"[%b]" % escaped(CONTROLS), *map(_pattern, whole)]
-    return [each for each in (Database(dict(enumerate(patterns)), flags=ANY_CASE), _fixed(parts, ANY_CASE)) if each]
-
-
-def _hit(databases: list[Database], data: bytes, starts: list[int]) -> set[int]:
-    """Of a batch's texts, those in which a match ends."""
-    hit: set[int] = set()
-    for database in databases:
-        database.search(data, lambda _index, _start, end, _flags, _context: hit.add(bisect_right(starts, end - 1) - 1))
-    return hit
+    return list(map(_pattern, whole)), _fixed(parts, ANY_CASE)
 
 
 class WordSieve:
     def __init__(self, folded_words: Collection[str]) -> None:
         self._words = folded_words
+        self._test: _FirstTest | None = None
+        self._compiling = threading.Lock()
         self._first: list[Database] = []
         self._second: list[Database | None] = []
         self._first_later = Later(self.compile_first)
@@ -78,15 +73,24 @@ class WordSieve:
         else:
             threading.Thread(target=self._compile_second, daemon=True).start()
 
-    def pattern(self) -> bytes:
-        """The first test of a short list, for Hyperscan, for text with nothing unusual. Else empty."""
-        if len(self._words) > _PATTERNS:
-            return b""
-        ellipsis = ["…"] if any("." in word for word in self._words) else []
-        return b"(?i)" + b"|".join(map(_pattern, map(utf8, [*self._words, *ellipsis])))
+    def _compiled_test(self) -> _FirstTest | None:
+        with self._compiling:
+            self._test = self._test or _first_test(list(map(utf8, self._words)))
+        return self._test
+
+    def for_usual_text(self) -> tuple[bytes, Database | None] | None:
+        """The first test for text with nothing unusual: a pattern for Hyperscan, which may be empty, and the parts."""
+        if not (test := self._compiled_test()):
+            return None
+        patterns, parts = test
+        patterns = patterns + [_pattern(utf8("…"))] * any("." in word for word in self._words)
+        return b"(?i)" + b"|".join(patterns) if patterns else b"", parts
 
     def compile_first(self) -> None:
-        self._first = _first_test(list(map(utf8, self._words)))
+        if test := self._compiled_test():
+            patterns, parts = test
+            whole = Database(dict(enumerate([b"[%b]" % escaped(CONTROLS), *patterns])), flags=ANY_CASE)
+            self._first = [whole, parts] if parts else [whole]
 
     def _compile_second(self) -> None:
         words = list(map(utf8, self._words))
@@ -104,7 +108,10 @@ class WordSieve:
     def _past_first(self, texts: list[bytes]) -> Iterable[int]:
         if not (databases := self._first):
             return range(len(texts))
-        return sorted({first + at for data, first, starts in batches(texts) for at in _hit(databases, data, starts)})
+        hit: set[int] = set()
+        for data, first, starts in batches(texts):
+            hit.update(first + at for database in databases for at in database.texts_hit(data, starts))
+        return sorted(hit)
 
     def _is_past_second(self, data: bytes) -> bool:
         if not self._second:
