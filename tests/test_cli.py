@@ -39,6 +39,14 @@ def test_scan_prints_text_as_the_model_would_see_it(mitmguard, tmp_path):
     assert "would be denied" in denied.stderr and "gone.txt" in missing.stderr
 
 
+@pytest.mark.parametrize("command", [["check"], ["scan", "--config"], ["rules", "--config"]], ids=lambda c: c[0])
+def test_a_command_that_loads_a_config_gives_its_warnings(mitmguard, tmp_path, command):
+    (tmp_path / "words.txt").write_text("")
+    (tmp_path / "c.yaml").write_text("deny: {lists: [words.txt]}")
+    done = mitmguard(*command, "c.yaml", stdin="hello")
+    assert done.returncode == 0 and done.stderr.count("words.txt has no entries") == 1
+
+
 def test_init_writes_a_config_that_checks_and_never_overwrites(mitmguard, tmp_path):
     assert [mitmguard("init").returncode for _ in range(2)] == [0, 1]
     assert "is valid" in mitmguard("check", "mitmguard.yaml").stdout

@@ -19,6 +19,13 @@ from guards.pipeline.policy import Policies, Policy
 from guards.store.memory import MemoryStore
 
 
+def load_and_warn(path: Path) -> Loaded:
+    loaded = load(path)
+    for warning in loaded.warnings:
+        tell(warning)
+    return loaded
+
+
 def policy_of(loaded: Loaded, key: bytes) -> Policy:
     """That of a chat call to no host in particular."""
     return Policies(loaded, key, MemoryStore(), History()).choose(Head("POST", "", "/v1/chat/completions", {}))
@@ -54,7 +61,7 @@ def _title(match: Match) -> str:
 
 def check(options: Namespace) -> int:
     path = options.file or options.config
-    loaded = load(path)
+    loaded = load_and_warn(path)
     config = loaded.config
     policy_of(loaded, b"")  # some mistakes show only when it is compiled
     policies = [
@@ -67,8 +74,6 @@ def check(options: Namespace) -> int:
             rule.run_examples()
         except ValueError as error:
             raise Failed(f"rule {rule.name}: {error}") from None
-    for warning in loaded.warnings:
-        tell(warning)
     examples = sum(len(rule.examples) + len(rule.counterexamples) for rule in every_rule)
     print(f"{path} is {paint('valid', 'green')}, and its rules pass their {examples} examples.")
     for title, settings in policies:
@@ -111,7 +116,7 @@ def init(options: Namespace) -> int:
 
 
 def rules(options: Namespace) -> int:
-    loaded = load(options.config)
+    loaded = load_and_warn(options.config)
     settings = policy_of(loaded, b"").settings
     for rule in loaded.rules(settings.mask):
         action = "deny" if rule.name in settings.deny.rules else rule.type

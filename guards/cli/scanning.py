@@ -9,9 +9,8 @@ from itertools import accumulate
 from pathlib import Path
 
 from guards import limits
-from guards.cli.configs import policy_of
+from guards.cli.configs import load_and_warn, policy_of
 from guards.cli.terminal import Failed, tell
-from guards.config.load import load
 from guards.detect.passages import Passages
 from guards.detect.rules import Finding
 from guards.errors import GuardError
@@ -41,7 +40,7 @@ def _listed(path: Path, text: str, findings: list[Finding]) -> list[dict[str, ob
 
 
 def scan(options: Namespace) -> int:
-    loaded, paths = load(options.config), options.files or [Path("-")]
+    loaded, paths = load_and_warn(options.config), options.files or [Path("-")]
     limits.current = loaded.config.limits
     key = placeholder_key(loaded.config.key, options.confdir)
     policy, bodies = policy_of(loaded, key), [_read(path) for path in paths]
