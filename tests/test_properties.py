@@ -9,6 +9,8 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from guards.detect.folding import fold, fold_characters
+from guards.detect.literals import Literals, without_surrogates
+from guards.detect.occurrences import occurrences
 from guards.detect.passages import Passages, utf8
 from guards.detect.rules import Rule
 from guards.detect.scanner import Scanner
@@ -314,3 +316,23 @@ def test_a_long_body_changes_where_its_slots_do_and_nowhere_else(document, data,
     for slot in slots[: data.draw(st.integers(0, 3))]:
         slot.set(data.draw(st.just("new") | strings))
     assert json.loads(body.encode(only_watched=True)) == body.root
+
+
+@given(
+    st.lists(st.text(st.sampled_from("abé\ud800"), max_size=6), max_size=8),
+    st.lists(st.text("abé\ufffd", min_size=1, max_size=4), min_size=1, max_size=20, unique=True),
+    st.sampled_from([0, 30_000]),
+)
+def test_values_stand_in_passages_where_they_stand_in_each_alone(short, values, history):
+    texts = [*short[:2], "ab".rjust(history), *short[2:]]
+    expected = {
+        (at, index, start, start + len(value))
+        for at, text in enumerate(map(without_surrogates, texts))
+        for index, value in enumerate(values)
+        for start in range(max(len(text) - 6, 0), len(text))
+        if text.startswith(value, start)
+    }
+    for _ in range(2):  # the second time, the history is known
+        found = list(occurrences(Passages(texts), Literals(values)))
+        assert {(at, *each) for at, own in found for each in own} == expected
+        assert [at for at, _ in found] == sorted({at for at, *_ in expected})

@@ -1,7 +1,8 @@
 """Tells where the values that were found in a conversation stand in its passages."""
 
-from collections.abc import Iterator, Sequence
-from itertools import compress
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate, compress
 
 from guards import limits
 from guards.detect.literals import Literals, automaton_of, without_surrogates
@@ -20,23 +21,37 @@ _known: Seen[dict[Digest, Occurrences]] = Seen(limits.SEEN_BYTES)
 Most turns add no value."""
 
 
-def occurrences(passages: Passages, values: Literals) -> Iterator[tuple[int, Occurrences]]:
+def occurrences(passages: Passages, values: Literals) -> Iterable[tuple[int, Occurrences]]:
     """Each passage that has any, in order, by its number. In the values, U+FFFD stands for a surrogate too."""
     texts, digests = passages.texts, passages.digests
-    if sum(map(len, texts)) < _SIFTED or "\ufffd" in "".join(values.strings):
-        known: Sequence[Occurrences | None] = [None] * len(texts)
-    else:
-        key = digest_of("\ufffd".join([str(next(filter(None, digests), 0)), *values.strings]))
-        known = list(map((_known.get([key])[0] or {}).get, digests))
-        unknown = [at for at, found in enumerate(known) if found is None]
-        if sum([len(texts[at]) for at in unknown]) >= _SIFTED:
-            yield from _sifted(passages, values, key, known, unknown)
-            return
-    for at, found in enumerate(known):
-        if found is None:
-            found = values.find(without_surrogates(texts[at]))
-        if found:
-            yield at, found
+    if sum(map(len, texts)) < _SIFTED:
+        return _in_short(texts, values).items()
+    if "\ufffd" in "".join(values.strings):
+        return ((at, found) for at, text in enumerate(texts) if (found := values.find(without_surrogates(text))))
+    key = digest_of("\ufffd".join([str(next(filter(None, digests), 0)), *values.strings]))
+    known = list(map((_known.get([key])[0] or {}).get, digests))
+    unknown = [at for at, found in enumerate(known) if found is None]
+    unseen = [texts[at] for at in unknown]
+    if sum(map(len, unseen)) >= _SIFTED:
+        return _sifted(passages, values, key, known, unknown)
+    for index, own in _in_short(unseen, values).items():
+        known[unknown[index]] = own
+    return [(at, found) for at, found in enumerate(known) if found]
+
+
+def _in_short(texts: Sequence[str], values: Literals) -> dict[int, Occurrences]:
+    """In one search: tool calls and their schemas make hundreds of passages of a few words."""
+    if not (everywhere := values.find(without_surrogates("".join(texts)))):
+        return {}
+    if len(texts) == 1:
+        return {0: everywhere}
+    starts = [0, *accumulate(map(len, texts))]
+    found: dict[int, list[tuple[int, int, int]]] = {}
+    for index, start, end in everywhere:
+        if end <= starts[following := bisect_right(starts, start)]:
+            base = starts[following - 1]
+            found.setdefault(following - 1, []).append((index, start - base, end - base))
+    return dict(sorted(found.items()))
 
 
 def _sifted(

@@ -95,8 +95,8 @@ def scalars(text: str) -> Iterator[tuple[int, int, str, str]]:
             keys.pop()
         elif not token[1]:
             yield token.start(), token.end(), token[0], keys[-1]
-        elif token[2]:
-            keys[-1] = json.loads(token[1])
-            yield token.start(), token.end(1), keys[-1], ""
         else:
-            yield token.start(), token.end(), json.loads(token[1]), keys[-1]
+            string = json.loads(token[1]) if "\\" in token[1] else token[1][1:-1]
+            if token[2]:
+                keys[-1] = string
+            yield token.start(), token.end(1), string, "" if token[2] else keys[-1]

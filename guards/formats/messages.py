@@ -29,6 +29,9 @@ _INSTRUCTIONS = frozenset({"system", "instructions", "systemInstruction", "syste
 _RESULTS = frozenset({"toolResult", "functionResponse", "function_response"})
 _BY_KEY_ALONE = {
     **dict.fromkeys(("content", "text", "messages", "choices", "message", "delta"), Kind.TEXT),  # the most common
+    **dict.fromkeys(("tools", "tool_calls", "function", "description"), Kind.TEXT),  # and those of agents
+    "arguments": Kind.JSON,
+    **dict.fromkeys(("input", "metadata", "input_examples"), Kind.DATA),
     **dict.fromkeys(_NAMES, Kind.NAME),
 }
 
@@ -50,10 +53,6 @@ def classify_common(owner: Json, key: str, path: Path) -> Kind:
         return Kind.MEDIA
     if key == "url" and (parent == "source" or parent in _MEDIA):
         return Kind.MEDIA
-    if key == "arguments":
-        return Kind.JSON
-    if key in ("input", "metadata", "input_examples"):
-        return Kind.DATA
     if key in _SCHEMAS and path[:1] != ("messages",):
         return Kind.SCHEMA
     return Kind.TEXT
@@ -64,7 +63,7 @@ def classify_request(owner: Json, key: str, path: Path) -> Kind:
     if owner.get("signature") and not isinstance(owner.get("thinking"), list):
         signed = owner.get("type") in ("thinking", "reasoning.text", "reasoning.summary")
         return Kind.OPAQUE if signed else classify_common(owner, key, path)
-    return classify_common(owner, key, path)
+    return _BY_KEY_ALONE[key] if key in _BY_KEY_ALONE else classify_common(owner, key, path)
 
 
 def _beside_messages(owner: Json, key: str, path: Path) -> Kind:
