@@ -4,15 +4,13 @@ No hook may raise: mitmproxy would log the exception's message, and forward the 
 """
 
 import asyncio
-import gc
 import logging
 import os
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from weakref import WeakKeyDictionary
 
-from mitmproxy import ctx, exceptions, http
+from mitmproxy import connection, ctx, exceptions, http
 from mitmproxy.addonmanager import Loader
 
 from guards import shipped
@@ -22,7 +20,7 @@ from guards.pipeline.guarding import log_fault, logging_faults
 from guards.pipeline.relay import Waiter
 from guards.pipeline.socket import GuardedSocket
 from guards.pipeline.stream import GuardedStream
-from guards.proxy import buffering, flows, showing, socket, stream
+from guards.proxy import buffering, flows, showing, socket, stream, tuning
 from guards.proxy.draining import Draining
 from guards.proxy.loading import Loading
 from guards.proxy.reporting import Reporting
@@ -73,8 +71,7 @@ class Guard:
 
     def running(self) -> None:
         self._draining.start()
-        gc.freeze()  # or a full collection goes through all that was imported, and holds up every flow meanwhile
-        sys.setswitchinterval(0.001)  # while a thread works on a large body, each socket call waits this long
+        tuning.tune()
 
     def configure(self, updated: set[str]) -> None:
         options, starting = ctx.options, self._loading.policies is None
@@ -93,6 +90,9 @@ class Guard:
     def done(self) -> None:
         self._watcher.cancel()
         self._reporting.stop()
+
+    def client_connected(self, client: connection.Client) -> None:
+        tuning.read_in_large_pieces(client)
 
     def requestheaders(self, flow: http.HTTPFlow) -> None:
         try:

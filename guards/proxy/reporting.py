@@ -1,6 +1,5 @@
 """Hands each finished exchange's report to the log, the metrics, the traces and the audit files."""
 
-import logging
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -16,17 +15,9 @@ if TYPE_CHECKING:
     from guards.telemetry.traces import Traces
 
 
-def _spare_old_log_hook() -> None:
-    """mitmproxy offers each line to every addon's deprecated `add_log`, which costs more than writing it."""
-    for handler in logging.getLogger().handlers:
-        if type(handler).__name__ == "LegacyLogEvents":
-            handler.addFilter(lambda record: record.name != log.logger.name)
-
-
 class Reporting:
     def __init__(self, is_ready: Callable[[], bool]) -> None:
         self._is_ready = is_ready
-        _spare_old_log_hook()
         self._server: MetricsServer | None = None
         self._address: tuple[str, int] | None = None
         self._audits: dict[str, Audit] = {}
