@@ -13,7 +13,7 @@ from pathlib import Path
 
 from benchmarks import proxies, scaling
 from benchmarks.proxies import Figures
-from benchmarks.texts import EMAIL, new, request, unseen
+from benchmarks.texts import EMAIL, agent_turns, new, request, unseen
 
 CROWD = 1000
 LIVES, ROUNDS = 4, 6  # two processes of one program can differ by several percent for as long as they run
@@ -25,6 +25,7 @@ def _workloads() -> dict[str, list[bytes]]:
         "A 2 KB chat": [request([new(2000)]) for _ in range(101)],
         "200 KB, never seen": [unseen(200_000) for _ in range(26)],
         "200 KB, next turn": [request([*history, new(2000)]) for _ in range(26)],
+        "200 KB, next with tools": agent_turns(26),
         "A stream of 400 events": [request([new(2000)], stream=True) for _ in range(5)],
     }
 
@@ -60,7 +61,7 @@ def _sees_value(proxy: proxies.Running, url: str) -> bool:
 
 def _compare(running: dict[str, proxies.Running], url: str, results: dict[tuple[str, str], Figures]) -> None:
     for name, proxy in running.items():
-        if _sees_value(proxy, url) != (name == "bare"):
+        if _sees_value(proxy, url) != (name in ("bare", "tuned")):
             raise SystemExit(f"{name} does not mask as it should")
     for number in range(1 + ROUNDS):
         for (workload, bodies), (name, proxy) in itertools.product(_workloads().items(), running.items()):
@@ -93,7 +94,7 @@ def _print(results: dict[tuple[str, str], Figures]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--litellm", metavar="PROGRAM", help="the `litellm` command of another environment")
-    parser.add_argument("--quick", action="store_true", help="only the four workloads")
+    parser.add_argument("--quick", action="store_true", help="only the workloads")
     options = parser.parse_args()
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(8 * CROWD, resource.getrlimit(resource.RLIMIT_NOFILE)[1]),) * 2)
     with ExitStack() as stack:
@@ -104,6 +105,7 @@ def main() -> None:
             with proxies.started(*command) as proxy:
                 right, memory = asyncio.run(_crowd(proxy, url))
                 print(f"{name}: {right} of {CROWD} concurrent streams right, {memory / 1024:.0f} KB each")
+        commands["tuned"] = proxies.mitmdump(folder, False, "tuned.py")
         if options.litellm:
             commands["LiteLLM"] = proxies.litellm(folder, options.litellm, url)
 
