@@ -27,6 +27,7 @@ from guards.config.files import ConfigError
 from guards.pipeline.guarding import log_fault, logging_faults
 from guards.pipeline.relay import Relay, Waiter
 from guards.proxy.buffering import CUT, BufferingStream, guarded
+from guards.proxy.tuning import State
 
 _BROKEN: Any = http.ErrorCode.GENERIC_SERVER_ERROR if hasattr(http, "ErrorCode") else 502
 _QUOTATION = re.compile(r"""(?s):? (?:bytearray\()?b?["'].*""")
@@ -38,6 +39,7 @@ _OVERRIDDEN = {
     "start_request_stream": ["self"],
     "start_response_stream": ["self"],
     "send_response": ["self", "already_streamed"],
+    "flow_done": ["self"],
     "handle_protocol_error": ["self", "event"],
     "state_consume_request_body": ["self", "event"],
     "state_consume_response_body": ["self", "event"],
@@ -59,23 +61,20 @@ class GuardWaitHook(commands.StartHook):
 
 
 class _Stream(BufferingStream):
+    client_state: Any = State()
+    server_state: Any = State()
     _relay: Relay | None = None
     _hook: GuardWaitHook | None = None
     _upstream_end: events.Event | None = None
     _uncounted = 0  # bytes sent since the client's backlog was last looked at
 
     def start_response_stream(self) -> CommandGenerator[None]:
-        if relay := guarded.get(self.flow):
-            self._relay, self._handle_event = relay, self._handle_guarded
+        self._relay = guarded.get(self.flow)
         return super().start_response_stream()
 
-    def cut(self) -> CommandGenerator[None]:
-        self._handle_event = self._handle_guarded
-        return super().cut()
-
-    def _handle_guarded(self, event: events.Event) -> CommandGenerator[None]:
-        """Takes the place of `_handle_event`, as states do in mitmproxy's own layers."""
-        relay = self._relay
+    def _handle_event(self, event: events.Event) -> CommandGenerator[None]:
+        if not (relay := self._relay) and not self.is_cut:
+            return super()._handle_event(event)  # type: ignore[no-any-return]
         is_open = not (self.is_cut or self._upstream_end or (relay and relay.finished))
         if relay and is_open and isinstance(event, http.ResponseData):
             return self._forward(relay, relay.feed, event.data)
@@ -105,6 +104,11 @@ class _Stream(BufferingStream):
         if self.flow in guarded:  # mitmproxy's error page quotes the bytes that it could not parse
             event.message = _QUOTATION.sub("", event.message)
         yield from super().handle_protocol_error(event)
+
+    def flow_done(self) -> CommandGenerator[None]:
+        yield from super().flow_done()
+        if not self.child_layer and self in self.context.layers:
+            self.context.layers.remove(self)  # the context is its own, and the last cycle that `State` leaves
 
     def _forward(self, relay: Relay, step: Callable[..., bytes], *arguments: object) -> CommandGenerator[None]:
         try:

@@ -37,7 +37,7 @@ def _spare_old_log_hook() -> None:
 @cache
 def check_messages_quickly() -> None:
     """mitmproxy checks the types of a new message's fields by raising exceptions. Their tracebacks form cycles
-    that keep the flow and its bodies until the next collection. Now it does so only if `isinstance` has a doubt.
+    that keep the flow and its bodies until the next collection. Here it runs only where `isinstance` says no.
     """
     for kind in (http.RequestData, http.ResponseData):
         if hasattr(kind, "__post_init__"):  # not under `python -O`
@@ -57,6 +57,22 @@ def _check_quickly(kind: Any) -> None:
         slowly(message)
 
     kind.__post_init__ = check
+
+
+class State:
+    """An attribute that holds one of its owner's methods, without the cycle that a bound method makes. So a
+    finished stream goes at once, and its flow's bodies with it: the collector counts objects, not bytes.
+    """
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = f"_{name}"
+
+    def __set__(self, owner: object, method: Any) -> None:
+        is_own = getattr(method, "__self__", None) is owner
+        setattr(owner, self._name, method.__func__ if is_own else staticmethod(method))
+
+    def __get__(self, owner: object, kind: type) -> Any:
+        return getattr(owner, self._name).__get__(owner, kind)
 
 
 class _Reader:

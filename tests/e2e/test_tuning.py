@@ -1,14 +1,14 @@
 """The savings in mitmproxy itself. They are left out silently where they do not fit, so each is shown to apply."""
 
-import gc
 import os
-import weakref
 
 import pytest
 from mitmproxy import http
 
 from guards.proxy import tuning
+from tests.e2e.test_transport import REQUEST, both_versions, echo
 from tests.support.servers import Answer, Proxy
+from tests.support.wire import SSE, OpenAI
 
 PIECES = """
 import asyncio
@@ -40,21 +40,28 @@ def test_a_body_that_has_arrived_is_read_in_large_pieces_and_whole(tmp_path, ser
     assert int(proxy.log.partition("largest piece: ")[2].partition(".")[0]) > 1 << 16
 
 
-@pytest.mark.parametrize("make", [lambda: http.Request.make("GET", "http://a.test/"), http.Response.make])
-def test_making_a_message_keeps_nothing_of_its_caller_alive(make):
-    class Flow:
-        def handle(self):
-            make()
+ALIVE = """
+import gc
+import weakref
 
-    tuning.check_messages_quickly()
+flows = weakref.WeakSet()
+
+def request(flow):
     gc.disable()
-    try:
-        flow = Flow()
-        flow.handle()
-        flow = weakref.ref(flow)
-        assert flow() is None
-    finally:
-        gc.enable()
+    flows.add(flow)
+    flow.request.headers["x-alive"] = str(len(flows))
+"""
+
+
+@both_versions
+@pytest.mark.parametrize("stream", [False, True], ids=["whole", "stream"])
+def test_a_finished_flow_goes_without_a_collection(tmp_path, server, http2, stream):
+    (tmp_path / "alive.py").write_text(ALIVE)
+    server.respond = (lambda _: Answer(iter(OpenAI.stream(["Hel", "lo"])), SSE)) if stream else echo
+    with Proxy(tmp_path, None, server, ["-s", tmp_path / "alive.py"]) as proxy, proxy.client(http2=http2) as client:
+        for _ in range(10):
+            client.post(server.https + OpenAI.path, json=REQUEST | {"stream": stream}).raise_for_status()
+    assert int(server.received[-1].headers["x-alive"]) <= 2  # a connection may still point to its last
 
 
 def test_a_message_is_checked_as_mitmproxy_checks_it():
