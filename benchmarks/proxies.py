@@ -17,6 +17,7 @@ import psutil
 
 from guards import shipped
 
+LIVES, ROUNDS = 4, 6  # two processes of one program can differ by several percent for as long as they run
 _SETTLING_SECONDS = 0.2
 _KEY = "sk-benchmark-on-loopback"
 _LITELLM_PATTERNS = """email us_phone us_ssn visa mastercard amex ipv4

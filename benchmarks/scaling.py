@@ -13,8 +13,6 @@ from pathlib import Path
 
 from benchmarks import proxies, texts
 
-_ROUNDS = 6
-
 
 def _letters(chance: random.Random, low: int, high: int) -> str:
     return "".join(chance.choices(string.ascii_lowercase, k=chance.randint(low, high)))
@@ -32,27 +30,38 @@ def _policies() -> dict[str, object]:
     }
 
 
+def _compare(running: dict[str, proxies.Running], url: str, cpu: dict[tuple[str, str], float]) -> None:
+    for proxy in running.values():
+        proxy.measure(url, [texts.unseen(200_000) for _ in range(26)])
+        proxy.settle()
+    for _ in range(proxies.ROUNDS):
+        workloads = {
+            "2 KB": [texts.request([texts.new(2000)]) for _ in range(101)],
+            "200 KB": [texts.unseen(200_000) for _ in range(26)],
+        }
+        for (workload, bodies), (name, proxy) in itertools.product(workloads.items(), running.items()):
+            cpu[workload, name] += proxy.measure(url, bodies).cpu
+
+
 def by_policy(folder: Path, url: str) -> None:
+    commands = {}
+    for at, (name, config) in enumerate(_policies().items()):
+        (path := folder / f"{at}.json").write_text(json.dumps(config))
+        commands[name] = [*proxies.mitmdump(folder, True), "--set", f"guard_config={path}"]
     cpu: dict[tuple[str, str], float] = defaultdict(float)
-    with ExitStack() as stack:
-        running = {}
-        for at, (name, config) in enumerate(_policies().items()):
-            (path := folder / f"{at}.json").write_text(json.dumps(config))
-            command = [*proxies.mitmdump(folder, True), "--set", f"guard_config={path}"]
-            running[name] = stack.enter_context(proxies.started(*command))
-            running[name].measure(url, [texts.unseen(200_000) for _ in range(26)])
-            running[name].settle()
-        for _ in range(_ROUNDS):
-            workloads = {
-                "2 KB": [texts.request([texts.new(2000)]) for _ in range(101)],
-                "200 KB": [texts.unseen(200_000) for _ in range(26)],
-            }
-            for (workload, bodies), (name, proxy) in itertools.product(workloads.items(), running.items()):
-                cpu[workload, name] += proxy.measure(url, bodies).cpu
-    first = next(iter(running))
-    for name, proxy in running.items():
-        ratios = ", ".join(f"{workload} x{cpu[workload, name] / cpu[workload, first]:.2f}" for workload in workloads)
-        print(f"{name}: {ratios}; start-up {proxy.start_up:.1f} s")
+    start_ups = defaultdict(list)
+    for _ in range(proxies.LIVES):
+        with ExitStack() as stack:
+            running = {}
+            for name, command in commands.items():
+                running[name] = stack.enter_context(proxies.started(*command))
+                start_ups[name].append(running[name].start_up)
+                running[name].settle()
+            _compare(running, url, cpu)
+    first = next(iter(commands))
+    for name in commands:
+        ratios = ", ".join(f"{each} x{cpu[each, own] / cpu[each, first]:.2f}" for each, own in cpu if own == name)
+        print(f"{name}: {ratios}; start-up {statistics.median(start_ups[name]):.1f} s")
 
 
 def by_size(proxy: proxies.Running, url: str) -> None:

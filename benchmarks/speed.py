@@ -12,11 +12,10 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from benchmarks import proxies, scaling
-from benchmarks.proxies import Figures
+from benchmarks.proxies import LIVES, ROUNDS, Figures
 from benchmarks.texts import EMAIL, agent_turns, new, request, unseen
 
 CROWD = 1000
-LIVES, ROUNDS = 4, 6  # two processes of one program can differ by several percent for as long as they run
 
 
 def _workloads() -> dict[str, list[bytes]]:
