@@ -63,7 +63,7 @@ def classify_request(owner: Json, key: str, path: Path) -> Kind:
     if owner.get("signature") and not isinstance(owner.get("thinking"), list):
         signed = owner.get("type") in ("thinking", "reasoning.text", "reasoning.summary")
         return Kind.OPAQUE if signed else classify_common(owner, key, path)
-    return _BY_KEY_ALONE[key] if key in _BY_KEY_ALONE else classify_common(owner, key, path)
+    return classify_common(owner, key, path)
 
 
 def _beside_messages(owner: Json, key: str, path: Path) -> Kind:
