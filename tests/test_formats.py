@@ -119,6 +119,15 @@ def test_tool_arguments_are_masked_by_key_and_as_numbers_and_stay_json(default_g
     assert re.sub("_[0-9a-f]{8}", "", str(arguments)) == str({"db": {"password": "PASSWORD"}, "phone": "PHONE", "n": 5})
 
 
+def test_escapes_in_tool_arguments_hide_no_value_and_stay_what_they_were(default_guard):
+    arguments = r'{"pass\u0077ord": "hunter2x", "note": "Caf\u00e9\n\"ada\u0040example.com\""}'
+    message = OpenAI.whole(None, [arguments])["choices"][0]["message"]
+    forwarded = default_guard.send({"model": "m", "messages": [message]}).json["messages"][0]
+    masked = json.loads(forwarded["tool_calls"][0]["function"]["arguments"])
+    assert re.fullmatch("PASSWORD_[0-9a-f]{8}", masked["password"])
+    assert masked["note"] == f'Café\n"{default_guard.masked(EMAIL)}"'
+
+
 @each_format
 @pytest.mark.parametrize("streamed", [False, True])
 def test_a_value_with_quotes_backslashes_and_newlines_is_restored_in_text_and_arguments(wire, streamed):
