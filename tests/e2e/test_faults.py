@@ -115,7 +115,7 @@ def test_the_probe_sees_what_an_open_stream_holds(rig):
     with rig.connect("plain") as connection:
         connection.recv(1)
         left = rig.proxy.probe()["left"]
-    assert left["vaults"] and left["tasks"] > idle["tasks"] and rig.upstream.port in left["peers"]
+    assert left["vaults"] and len(left["tasks"]) > len(idle["tasks"]) and rig.upstream.port in left["peers"]
 
 
 @each_mode

@@ -51,11 +51,19 @@ class Probe:
         self._undo = lambda: setattr(owner, name, original)
 
 
+def _waiting_at(task):
+    step, places = task.get_coro(), []
+    while frame := getattr(step, "cr_frame", None):
+        places.append(f"{frame.f_code.co_qualname}:{frame.f_lineno}")
+        step = step.cr_await
+    return " > ".join(places)
+
+
 def _left():
     gc.collect()
     ports = [each.raddr.port for each in psutil.Process().net_connections("tcp") if each.raddr]
     return {
-        "tasks": len(asyncio.all_tasks()),
+        "tasks": sorted(map(_waiting_at, asyncio.all_tasks())),
         "vaults": sum(type(each) is Vault for each in gc.get_objects()),
         "peers": ports,
     }

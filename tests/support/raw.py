@@ -70,7 +70,7 @@ class ProbedProxy(Proxy):
 
     def __enter__(self):
         super().__enter__()
-        self._idle_tasks = min(self.probe()["left"]["tasks"] for _ in range(3))
+        self._idle_tasks = min(len(self.probe()["left"]["tasks"]) for _ in range(3))
         return self
 
     def probe(self, **query):
@@ -83,7 +83,8 @@ class ProbedProxy(Proxy):
 
         def is_clean():
             seen[:] = [left := self.probe()["left"]]
-            return left["tasks"] <= self._idle_tasks and not left["vaults"] and upstream_port not in left["peers"]
+            is_idle = len(left["tasks"]) <= self._idle_tasks
+            return is_idle and not left["vaults"] and upstream_port not in left["peers"]
 
         try:
             wait_until(is_clean)
