@@ -4,11 +4,12 @@ import hashlib
 import logging
 import re
 import ssl
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from pydantic import SecretStr
 
+from guards.cancelling import in_cancel_scope
 from guards.errors import Transient, Unavailable
 
 # mitmproxy shows every logger's lines, and these would log requests.
@@ -47,7 +48,7 @@ class HttpService:
         import httpx
 
         try:
-            response = await self._client.post(url, **options)
+            response = await in_cancel_scope(partial(self._client.post, url, **options))
         except httpx.HTTPError as error:
             untrusted = "CERTIFICATE_VERIFY_FAILED" in str(error)
             fix = "trust its CA through SSL_CERT_FILE" if untrusted else "check `endpoint` and the network"

@@ -129,15 +129,16 @@ class Service:
 
         cause, pause = None, _FIRST_PAUSE
         with suppress(TimeoutError):
-            async with asyncio.timeout(self.settings.timeout):
-                while True:
+            async with asyncio.timeout(self.settings.timeout) as limit:
+                while not limit.expired():  # the limit cancels once, and a client library may swallow that
                     try:
                         return await self._try(checks)
                     except Transient as error:
                         cause = error
-                    await asyncio.sleep(pause * random.uniform(1, 1.5))
-                    pause *= 2
-                    await self._take_turn(checks[0])
+                    if not limit.expired():
+                        await asyncio.sleep(pause * random.uniform(1, 1.5))
+                        pause *= 2
+                        await self._take_turn(checks[0])
         if cause is None:
             metrics.SERVICE_ERRORS.labels(self.name).inc()
         raise cause or Unavailable(f"it gave no answer in {self.settings.timeout:g} s; raise `timeout`")

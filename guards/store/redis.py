@@ -22,6 +22,7 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
 from guards import limits
+from guards.cancelling import staying_cancelled
 from guards.errors import Unavailable
 from guards.store.base import QUOTA_WINDOW, Shelf
 from guards.store.memory import MemoryStore
@@ -130,8 +131,9 @@ class RedisStore:
         if self._failure and time.monotonic() < self._failure[0]:
             raise Unavailable(self._failure[1])
         try:
-            async with asyncio.timeout(_TIMEOUT):
-                yield
+            with staying_cancelled():
+                async with asyncio.timeout(_TIMEOUT):
+                    yield
         except (RedisError, OSError) as error:
             message = f"the store cannot be used ({type(error).__name__}); check Redis and `store`"
             if not self._failure:
