@@ -16,6 +16,8 @@ from tests.support.harness import Harness
 from tests.support.servers import BIN
 from tests.test_config import documented_configs
 
+pytestmark = pytest.mark.once
+
 
 @pytest.fixture
 def mitmguard(tmp_path):

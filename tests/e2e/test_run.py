@@ -90,6 +90,7 @@ def test_run_guards_the_python_sdk(shell, server):
     assert_guarded(server, finished(shell("mitmguard", "run", "--", sys.executable, "-c", code, **settings)))
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("version", ["latest", "4"])  # on fetch, and on the https module
 def test_run_guards_the_node_sdk(shell, server, tmp_path, version):
     need(shutil.which("npm"), "Node is not installed")
@@ -100,6 +101,7 @@ def test_run_guards_the_node_sdk(shell, server, tmp_path, version):
         assert_guarded(server, finished(shell("mitmguard", "run", "--", "node", "-e", code, EMAIL, **settings)))
 
 
+@pytest.mark.once
 def test_run_passes_on_input_and_exit_codes(shell):
     assert finished(shell("mitmguard", "run", "--", "sh", "-c", "cat; exit 3"), "typed")[:2] == (3, "typed")
     assert finished(shell("mitmguard", "run", "--", "no-such-command"))[0] == 127

@@ -74,7 +74,8 @@ class ProbedProxy(Proxy):
         return self
 
     def probe(self, **query):
-        with httpx.Client(proxy=self.url, timeout=PATIENCE) as client:
+        # There is no TLS here, and loading the CA bundle would take longer than the call.
+        with httpx.Client(proxy=self.url, timeout=PATIENCE, verify=False) as client:
             return client.get("http://127.0.0.1:1/probe", params=query).json()
 
     def assert_nothing_is_left(self, upstream_port):
