@@ -26,7 +26,7 @@ ASK = "{model: 'm', messages: [{role: 'user', content: process.argv[1]}]}"
 def installed(tmp_path_factory):
     """A new environment with the wheel in it. Its dependencies are borrowed from this one's folder."""
     folder = tmp_path_factory.mktemp("wheel")
-    subprocess.run([BIN / "pip", "wheel", "-q", "--no-deps", "-w", folder, ROOT], check=True, env=OUTER)
+    subprocess.run([BIN / "pip", "wheel", "-q", "--no-deps", "--no-build-isolation", "-w", folder, ROOT], check=True)
     venv.create(folder / "env", symlinks=True)
     python = folder / "env/bin/python"
     subprocess.run([BIN / "pip", "--python", python, "install", "-q", "--no-deps", *folder.glob("*.whl")], check=True)
@@ -79,6 +79,7 @@ def test_the_readmes_commands_run_and_its_demo_is_the_real_output(shell, install
     assert finished(shell("mitmguard", "addon"))[1].startswith(str(installed.parent))
 
 
+@pytest.mark.once
 def test_run_guards_curl(shell, server):
     need(shutil.which("curl"), "curl is not installed")
     assert_guarded(server, finished(shell("mitmguard", "run", "--", *curl(server), NO_PROXY="127.0.0.1")))
@@ -134,6 +135,7 @@ def test_run_can_add_mitmweb(shell):
     assert "mitmweb is at http://127.0.0.1:" in finished(shell(*command))[2]
 
 
+@pytest.mark.once
 def test_serve_listens_on_loopback_and_env_points_a_shell_at_it(shell, server):
     need(shutil.which("curl"), "curl is not installed")
     port = str(free_port())

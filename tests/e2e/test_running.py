@@ -1,6 +1,5 @@
 """Starting up, failing closed, and installing."""
 
-import os
 import socket
 import stat
 import subprocess
@@ -37,6 +36,7 @@ def test_a_mistake_in_the_config_stops_start_up(tmp_path, program):
     assert "Traceback" not in proxy.log
 
 
+@pytest.mark.once
 def test_placeholders_outlast_a_restart_and_are_shared_through_the_key(tmp_path, server):
     server.respond = echo
 
@@ -69,12 +69,12 @@ def test_recorded_traffic_passes_every_replay_check(tmp_path):
         assert "Traceback" not in proxy.log
 
 
+@pytest.mark.once
 def test_a_copy_installed_from_git_works_outside_the_checkout(tmp_path, server):
     need((ROOT / ".git").exists(), "this is not a git checkout")
     site, source = tmp_path / "site", f"git+{ROOT.as_uri()}"
-    # pip fetches the build backend, so it gets back the proxy settings that the tests put aside.
-    outer = {name.removeprefix("OUTER_"): value for name, value in os.environ.items()}
-    subprocess.run([BIN / "pip", "install", "-q", "--no-deps", "--target", site, source], check=True, env=outer)
+    install = [BIN / "pip", "install", "-q", "--no-deps", "--no-build-isolation"]
+    subprocess.run([*install, "--target", site, source], check=True)
     env = {"PYTHONPATH": str(site)}
     addon = subprocess.check_output([site / "bin/mitmguard", "addon"], env=env, cwd=tmp_path, text=True).strip()
     assert addon.startswith(str(site))
