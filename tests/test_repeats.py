@@ -84,6 +84,7 @@ def test_a_long_history_that_held_no_value_is_masked_once_there_is_a_new_one(def
     assert sent.forwarded.count(b"PASSWORD_") == 11
 
 
+@pytest.mark.once
 def test_values_and_words_are_found_in_every_part_of_some_megabytes(default_guard):
     turns = [f"{FILLER * 7000}user{number}@example.com" for number in range(11)]
     masked = [message["content"] for message in default_guard.send(OpenAI.request(*turns)).json["messages"]]
@@ -93,6 +94,7 @@ def test_values_and_words_are_found_in_every_part_of_some_megabytes(default_guar
 
 @pytest.mark.parametrize("more", [0, 300], ids=["short list", "long list"])
 @pytest.mark.parametrize("others", [{}, {"wait...": "wait…"}, {"jay": "Jay"}], ids=["alone", "dots", "short word"])
+@pytest.mark.once
 def test_words_are_denied_once_the_faster_searches_have_been_compiled(more, others):
     words = ["bluebird", *others, *(f"jabberwock{number}" for number in range(more))]
     guard = Harness({"deny": {"words": words, "lists": []}})

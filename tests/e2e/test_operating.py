@@ -6,6 +6,7 @@ import stat
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 from mitmproxy import flowfilter, io
 
 from tests.e2e.test_transport import EMAIL, REQUEST, echo
@@ -15,6 +16,7 @@ from tests.support.services import BAD
 from tests.support.wire import SSE, OpenAI
 
 
+@pytest.mark.once
 def test_the_audit_file_has_a_line_a_flow_that_no_text_can_forge(tmp_path, server, aliyun):
     server.respond, forged = echo, 'm\n{"verdict": "forged"}\u2028\x1b[2J'
     config = {"audit": "audit.jsonl", "consumer_header": "x-team", "moderation": [aliyun.config()]}
@@ -42,6 +44,7 @@ def test_the_audit_file_has_a_line_a_flow_that_no_text_can_forge(tmp_path, serve
     assert line.endswith("masked 1 email") and line.isprintable() and EMAIL not in audit.read_text()
 
 
+@pytest.mark.once
 def test_changed_files_take_effect_and_a_broken_one_keeps_the_old_policy(tmp_path, server):
     server.respond = echo
     (tmp_path / "words.txt").write_text("one")
@@ -70,6 +73,7 @@ def test_changed_files_take_effect_and_a_broken_one_keeps_the_old_policy(tmp_pat
         assert answer("two") == "Second"
 
 
+@pytest.mark.once
 def test_a_stream_under_way_keeps_its_policy(tmp_path, server):
     reloaded = threading.Event()
 

@@ -68,6 +68,7 @@ def ask(proxy, server, text, credential="k", **fields):
         return client.post(server.http + "/v1/responses", json={"model": "m", "input": text, **fields})
 
 
+@pytest.mark.once
 def test_a_conversation_alternates_between_replicas(replicas, store, server):
     one, two = replicas({"store": store})
     repeat_last_placeholder(server)
@@ -90,6 +91,7 @@ def test_a_conversation_alternates_between_replicas(replicas, store, server):
     assert altered.status_code == 503 and "altered" in altered.text
 
 
+@pytest.mark.once
 def test_what_version_1_stored_in_redis_opens(tmp_path, store, server):
     name = "mitmguard:1:vault:4f2fe4f47cbb2293e48deb6e3748a89d6e4cf33d8593e68ce0ed73926300e095"
     sealed = "lK/xvxhoVgOoUMc99pxIUctJGFB+z++xotLfDPdATm4XVqeYO8tHFuYlva5zBL7yz8LRzWE0oAtW"
@@ -100,6 +102,7 @@ def test_what_version_1_stored_in_redis_opens(tmp_path, store, server):
         assert SECRET in ask(proxy, server, "Say it", "Bearer k", previous_response_id="resp_1").text
 
 
+@pytest.mark.once
 def test_replicas_share_one_quota_and_their_verdicts(replicas, store, server, aliyun):
     pair = replicas({"store": store, "moderation": [aliyun.config(qps=10, check=["request"])]})
     aliyun.qps = dict.fromkeys(aliyun.qps, 15)  # above one quota, for calls that are delayed; below two
@@ -135,6 +138,7 @@ def test_without_redis_other_work_goes_on_and_vaults_wait(replicas, server, aliy
         ("http://:hunter2@x", KEY, "not a valid redis"),
     ],
 )
+@pytest.mark.once
 def test_a_store_that_cannot_work_stops_start_up(tmp_path, url, env, cause):
     proxy = Proxy(tmp_path, f"store: {url}", env=env)
     assert proxy.process.wait(PATIENCE) == 1 and cause in proxy.log and "hunter2" not in proxy.log
@@ -151,6 +155,7 @@ def held_stream(release):
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL], ids=lambda number: number.name)
+@pytest.mark.once
 def test_a_replica_is_stopped_under_load(replicas, stack, server, number):
     ready, port = [free_port(), free_port()], free_port()
     one, two = replicas({}, [["--set", f"guard_metrics_port={each}", "--proxyauth", "ann:pw"] for each in ready])

@@ -85,6 +85,7 @@ def test_run_guards_curl(shell, server):
     assert_guarded(server, finished(shell("mitmguard", "run", "--", *curl(server), NO_PROXY="127.0.0.1")))
 
 
+@pytest.mark.once
 def test_run_guards_the_python_sdk(shell, server):
     code = f"import openai; print(openai.OpenAI().chat.completions.create(**{REQUEST}).choices[0].message.content)"
     settings = {"OPENAI_BASE_URL": server.https + "/v1", "OPENAI_API_KEY": "k"}
@@ -111,6 +112,7 @@ def test_run_passes_on_input_and_exit_codes(shell):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda number: number.name)
+@pytest.mark.once
 def test_run_passes_on_signals_and_leaves_no_proxy_behind(shell, number):
     process = shell("mitmguard", "run", "--", "sh", "-c", "echo $HTTPS_PROXY; exec cat")
     port = int(process.stdout.readline().rpartition(":")[2])

@@ -54,6 +54,7 @@ def test_placeholders_outlast_a_restart_and_are_shared_through_the_key(tmp_path,
     assert placeholder(tmp_path / "b", MITMGUARD_KEY=key.read_text()) == first
 
 
+@pytest.mark.once
 def test_the_environment_can_name_the_config(tmp_path, server):
     (tmp_path / "mine.yaml").write_text("deny: {words: [ada], message: Mine}")
     with Proxy(tmp_path, None, server, env={"MITMGUARD_CONFIG": str(tmp_path / "mine.yaml")}) as proxy:

@@ -11,6 +11,7 @@ from tests.fuzz.targets import TARGETS, run
 
 
 @pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.once
 def test_a_target_holds_for_changed_seeds(name):
     seeds, chance = seeds_of(name), random.Random(0)
     for seed in seeds:
