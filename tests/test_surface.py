@@ -3,7 +3,6 @@
 import argparse
 import json
 from pathlib import Path
-from types import SimpleNamespace
 
 from guards import shipped
 from guards.cli import _parser
@@ -11,15 +10,13 @@ from guards.config.json_schema import json_schema
 from guards.config.load import load
 from guards.detect.validators import VALIDATORS
 from guards.formats import FORMATS
-from guards.proxy.addon import Guard
+from guards.proxy.options import OPTIONS
 from guards.telemetry import audit, metrics
 from guards.telemetry.report import Report
 
 
 def options():
-    found = []
-    Guard.load(None, SimpleNamespace(add_option=lambda name, kind, *_: found.append(f"{name} {kind.__name__}")))
-    return found
+    return [f"{name} {type(default).__name__}" for name, (default, _) in OPTIONS.items()]
 
 
 def commands(parser, name="mitmguard"):

@@ -74,7 +74,9 @@ def main() -> None:
     options, passed = parser.parse_known_args()
     if passed and options.name != "serve":
         parser.error(f"unrecognized arguments: {' '.join(passed)}")
-    options.passed, options.named_config = [each for each in passed if each != "--"], options.config
+    options.passed = [each for each in passed if each != "--"]
+    options.named_config = options.config
+    options.named_confdir = options.confdir
     options.config = (options.config or Path(os.environ.get("MITMGUARD_CONFIG") or shipped.CONFIG)).expanduser()
     options.confdir = (options.confdir or Path("~/.mitmproxy")).expanduser().resolve()
     try:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from guards.cli.terminal import Failed
+from guards.proxy.journal import Entry, Journal
 
 _START_SECONDS = 900  # a model of names may have to be downloaded
 _STOP_SECONDS = 10
@@ -20,10 +21,10 @@ _STOP_SECONDS = 10
 class ChildProxy:
     def __init__(self, config: Path, confdir: Path, arguments: list[str], web: bool = False) -> None:
         self._folder = tempfile.TemporaryDirectory(prefix="mitmguard-")
-        self._log, self._audit = Path(self._folder.name, "log"), Path(self._folder.name, "audit")
-        settings = {"guard_config": config, "guard_audit": self._audit, "confdir": confdir}
-        own = ["-p", "0", *(part for name, value in settings.items() for part in ("--set", f"{name}={value}"))]
-        if web:
+        self._log = Path(self._folder.name, "log")
+        self._journal = Journal(Path(self._folder.name, "journal"))
+        own = ["-p", "0", "--set", f"guard_config={config}", "--set", f"confdir={confdir}"]
+        if web and not any(each.startswith("web_port=") for each in arguments):
             with socket.create_server(("127.0.0.1", 0)) as free:
                 own += ["--set", f"web_port={free.getsockname()[1]}"]
         self._web, self._arguments = web, own + arguments
@@ -41,11 +42,12 @@ class ChildProxy:
             )
         assert self._process.stdin
         try:
-            self._process.stdin.write(json.dumps([self._web, self._arguments]).encode() + b"\n")
+            order = [self._web, self._arguments, str(self._journal.path)]
+            self._process.stdin.write(json.dumps(order).encode() + b"\n")
             self._process.stdin.flush()
-            self._await("guarding with")
-            self.url = "http://127.0.0.1:" + self._await(r"listening at 127\.0\.0\.1:(\d+)")[1]
-            self.web_url = self._await(r"listening at (http://\S+)")[1] if self._web else None
+            listening = self._await_listening()
+            self.url = _url_of(listening["addresses"])
+            self.web_url = listening["web_url"]
         except BaseException:
             self.__exit__()
             raise
@@ -59,8 +61,8 @@ class ChildProxy:
     def log(self) -> str:
         return self._log.read_text("utf-8", "replace")
 
-    def stop(self) -> list[dict[str, Any]]:
-        """Returns the audit records."""
+    def stop(self) -> list[Entry]:
+        """Returns what the proxy has noted of each model call."""
         assert self._process.stdin
         if not self._process.stdin.closed:
             self._process.stdin.close()
@@ -69,13 +71,23 @@ class ChildProxy:
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
-        return [json.loads(line) for line in self._audit.read_bytes().splitlines()] if self._audit.exists() else []
+        return self._journal.read("call")
 
-    def _await(self, pattern: str) -> re.Match[str]:
+    def _await_listening(self) -> Entry:
         deadline = time.monotonic() + _START_SECONDS
-        while not (found := re.search(pattern, self.log)):
+        while not (entries := self._journal.read("listening")):
             if self._process.poll() is not None or time.monotonic() > deadline:
-                said = re.sub(r"(?m)^\[[\d:.]+\] (?:Loading script.*\n|mitmguard: )?", "", self.log).strip()
+                said = re.sub(r"(?m)^(?:\[[\d:.]+\] )?(?:Loading script.*\n|mitmguard: )?", "", self.log).strip()
                 raise Failed(f"the proxy did not start:\n{said}")
             time.sleep(0.02)
-        return found
+        return entries[0]
+
+
+def _url_of(addresses: list[list[Any]]) -> str:
+    """Of the proxy that listens at these hosts and ports."""
+    if not addresses:
+        raise Failed("the proxy listens on no port. Check the options `server` and `mode`")
+    host, port, *_ = addresses[0]
+    if host in ("0.0.0.0", "::"):
+        host = "127.0.0.1" if host == "0.0.0.0" else "::1"
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

@@ -8,6 +8,7 @@ import subprocess
 from argparse import Namespace
 from collections import Counter
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from guards.cli import environment
@@ -23,6 +24,7 @@ def run(options: Namespace) -> int:
     command = options.command[1:] if options.command[:1] == ["--"] else options.command
     if not command:
         raise Failed("name the command, as in: mitmguard run -- claude", 2)
+    _take_own_settings(options)
     roots, chain = environment.bundle(options.confdir), environment.company_proxy()
     settings = [f"ssl_verify_upstream_trusted_ca={roots}"]
     settings = [each for each in settings if not any(own.startswith(each.partition("=")[0]) for own in options.set)]
@@ -40,6 +42,18 @@ def run(options: Namespace) -> int:
         for line in dict.fromkeys(re.findall(r"mitmguard: (.*(?:unguarded|could not guard|old policy).*)", proxy.log)):
             tell(line)
     return code
+
+
+def _take_own_settings(options: Namespace) -> None:
+    """`--set guard_config=FILE` means `--config FILE`, and `--set confdir=DIR` means `--confdir DIR`."""
+    for option, flag in (("guard_config", "config"), ("confdir", "confdir")):
+        settings = [each for each in options.set if each.startswith(f"{option}=")]
+        if len(settings) + bool(getattr(options, f"named_{flag}")) > 1:
+            raise Failed(f"{option} is given twice. Give one of --{flag} and --set {option}, once", 2)
+        for setting in settings:
+            options.set.remove(setting)
+            if path := setting.partition("=")[2]:
+                setattr(options, flag, Path(path).expanduser().resolve())
 
 
 def _wait_for(command: list[str], variables: dict[str, str]) -> int:

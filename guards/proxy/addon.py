@@ -4,10 +4,11 @@ No hook may raise: mitmproxy would log the exception's message, and forward the 
 """
 
 import asyncio
-import logging
 import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
+from typing import NoReturn
 from weakref import WeakKeyDictionary
 
 from mitmproxy import connection, ctx, exceptions, http
@@ -20,13 +21,11 @@ from guards.pipeline.guarding import log_fault, logging_faults
 from guards.pipeline.relay import Waiter
 from guards.pipeline.socket import GuardedSocket
 from guards.pipeline.stream import GuardedStream
-from guards.proxy import buffering, flows, showing, socket, stream, tuning
+from guards.proxy import buffering, flows, journal, options, showing, socket, stream, tuning
 from guards.proxy.draining import Draining
 from guards.proxy.loading import Loading
 from guards.proxy.reporting import Reporting
 from guards.telemetry.report import Report
-
-logger = logging.getLogger(__name__)
 
 _FAULT_PAUSE = 0.25  # a relay that cannot wait is polled
 
@@ -42,10 +41,24 @@ class Installer:
         addons = ctx.master.addons
         if addons.get(Guard.name):
             return
-        guard, scripts = Guard(), addons.get("scriptloader")
-        addons.register(guard)
-        addons.chain.insert(addons.chain.index(scripts) + 1 if scripts else len(addons.chain), guard)
-        guard.configure(set())
+        try:
+            guard = Guard()
+            addons.register(guard)
+            options.reject_misspelt()
+            scripts = addons.get("scriptloader")
+            addons.chain.insert(addons.chain.index(scripts) + 1 if scripts else len(addons.chain), guard)
+            guard.configure(set())
+        except (ConfigError, exceptions.OptionsError) as error:
+            _end_process(str(error))
+        except Exception as error:
+            _end_process(f"the guard could not be loaded: {type(error).__name__}: {error}")
+
+
+def _end_process(cause: str) -> NoReturn:
+    """mitmproxy may be listening already, and it swallows some errors of a script. So its loop must not run again."""
+    sys.stdout.flush()
+    print(f"mitmguard: {cause}", file=sys.stderr, flush=True)
+    os._exit(1)
 
 
 class Guard:
@@ -53,7 +66,7 @@ class Guard:
 
     def __init__(self) -> None:
         self._draining = Draining()
-        self._reporting = Reporting(lambda: self._draining.is_ready and self._loading.policies is not None)
+        self._reporting = Reporting(lambda: self._draining.is_ready)
         self._loading = Loading(lambda loaded: self._reporting.audit_to("config", loaded.config.audit))
         self._exchanges: WeakKeyDictionary[http.HTTPFlow, Exchange] = WeakKeyDictionary()
         self._has_ui = ctx.master.addons.get("view") is not None
@@ -62,30 +75,26 @@ class Guard:
             showing.install_view()
 
     def load(self, loader: Loader) -> None:
-        config_help = "mitmguard's config file. Default: $MITMGUARD_CONFIG, else the shipped one."
-        loader.add_option("guard_config", str, "", config_help)
-        loader.add_option("guard_audit", str, "", "Append a line of JSON for each guarded exchange to this file.")
-        loader.add_option("guard_metrics_port", int, 0, "Serve Prometheus metrics on this port.")
-        loader.add_option("guard_metrics_host", str, "127.0.0.1", "The address to serve metrics on.")
-        loader.add_option("guard_drain_seconds", int, 25, "How long open flows may go on after SIGTERM.")
+        options.add_to(loader)
 
     def running(self) -> None:
         self._draining.start()
         tuning.tune()
+        if journal.current:
+            addresses = ctx.master.addons.get("proxyserver").listen_addrs()
+            journal.current.write("listening", addresses=addresses, web_url=showing.web_url())
 
     def configure(self, updated: set[str]) -> None:
-        options, starting = ctx.options, self._loading.policies is None
-        path = Path(options.guard_config or os.environ.get("MITMGUARD_CONFIG") or shipped.CONFIG)
+        chosen = ctx.options
+        path = Path(chosen.guard_config or os.environ.get("MITMGUARD_CONFIG") or shipped.CONFIG)
         try:
             stream.install()
             socket.install()
-            self._reporting.serve(options.guard_metrics_host, options.guard_metrics_port)
-            self._reporting.audit_to("option", options.guard_audit)
-            self._loading.use(path.expanduser(), Path(options.confdir).expanduser())
+            self._reporting.serve(chosen.guard_metrics_host, chosen.guard_metrics_port)
+            self._reporting.audit_to("option", chosen.guard_audit)
+            self._loading.use(path.expanduser(), Path(chosen.confdir).expanduser())
         except ConfigError as error:
-            if not starting:
-                raise exceptions.OptionsError(str(error)) from None
-            logger.error(f"mitmguard: {error}")  # during start-up, this ends the process
+            raise exceptions.OptionsError(str(error)) from None
 
     def done(self) -> None:
         self._watcher.cancel()
@@ -99,9 +108,8 @@ class Guard:
             self._draining.opened(flow)
             if flow.response or flow.error:
                 return
-            if (policies := self._loading.policies) is None:
-                flows.refuse(flow, 503, "mitmguard has no valid config; see the proxy's log")
-                return
+            policies = self._loading.policies
+            assert policies, "the process ends if its first config does not load"
             head = flows.head_of(flow)
             exchange = Exchange(policies.choose(head), head)
             flow.request.stream = not exchange.needs_body()

@@ -54,8 +54,6 @@ class Loading:
         """Raises ConfigError, and then leaves the policies as they were."""
         if (path, confdir) == self._source:
             return
-        if self.policies is None:
-            self._source = path, confdir  # so that one mistake is reported once
         stamps: Stamps = {}
         self._install(*self._build(path, confdir, stamps))
         self._source, self._stamps = (path, confdir), stamps

@@ -12,6 +12,7 @@ from mitmproxy import certs, options
 from mitmproxy.tools import main
 
 from guards import shipped
+from guards.proxy import journal
 
 
 def serve(web: bool, arguments: list[str]) -> None:
@@ -43,6 +44,7 @@ def _end_with_parent() -> None:
 
 if __name__ == "__main__":
     # The arguments come on standard input, since they may hold a password. Its end means the parent's.
-    _web, _arguments = json.loads(sys.stdin.readline())
+    _web, _arguments, _journal = json.loads(sys.stdin.readline())
+    journal.current = journal.Journal(Path(_journal))
     threading.Thread(target=_end_with_parent, daemon=True).start()
     serve(_web, _arguments)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from guards.config.files import ConfigError
+from guards.proxy import journal
 from guards.telemetry import log, metrics
 from guards.telemetry.audit import Audit
 from guards.telemetry.report import Report
@@ -53,6 +54,8 @@ class Reporting:
         log.write(report)
         for audit in {each.path: each for each in self._audits.values()}.values() if self._audits else ():
             audit.record(report)
+        if journal.current:
+            journal.current.write("call", verdict=report.verdict, rules=report.masked)
         if self._server:
             metrics.count(report)
         if self._traces:

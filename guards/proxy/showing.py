@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from mitmproxy import contentviews, http
+from mitmproxy import contentviews, ctx, http
 
 from guards import limits
 from guards.errors import Unreadable
@@ -150,3 +150,10 @@ class _OlderView(_View):
 def install_view() -> None:
     view: Any = _View() if hasattr(contentviews, "Contentview") else _OlderView()
     contentviews.add(view)
+
+
+def web_url() -> str | None:
+    """Where mitmweb's pages are, if this is mitmweb. From mitmproxy 12 on, the address holds a token."""
+    if "web_port" not in ctx.options:
+        return None
+    return getattr(ctx.master, "web_url", f"http://{ctx.options.web_host}:{ctx.options.web_port}/")

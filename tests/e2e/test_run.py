@@ -132,6 +132,32 @@ def test_run_chains_a_company_proxy(shell, server, tmp_path):
         assert OpenAI.path in company.log
 
 
+def test_run_takes_the_config_and_the_audit_file_as_options(shell, server, tmp_path):
+    need(shutil.which("curl"), "curl is not installed")
+    (tmp_path / "mine.yaml").write_text("deny: {words: [ada], message: Mine}")
+    settings = ["guard_config=../mine.yaml", "guard_audit=audit.jsonl", "confdir=own", "termlog_verbosity=error"]
+    options = [part for setting in settings for part in ("--set", setting)]
+    code, out, err = finished(shell("mitmguard", "run", *options, "--", *curl(server)))
+    assert (code, err) == (0, "mitmguard: 1 model call; 1 denied\n") and "Mine" in out
+    assert json.loads((tmp_path / "empty/audit.jsonl").read_text())["verdict"] == "denied"
+    assert (tmp_path / "empty/own/mitmguard-key").exists()
+
+
+@pytest.mark.once
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--set", "guard_drain_seconds=30s"], "an integer: 30s"),
+        (["--set", "guard_audti=a"], "Did you mean 'guard_audit'?"),
+        (["--config", "a.yaml", "--set", "guard_config=b.yaml"], "guard_config is given twice"),
+        (["--set", "server=false"], "listens on no port"),
+    ],
+)
+def test_run_does_not_start_the_command_after_a_mistake_in_an_option(shell, options, cause):
+    code, out, err = finished(shell("mitmguard", "run", *options, "--", "echo", "started"))
+    assert code and not out and cause in err
+
+
 def test_run_can_add_mitmweb(shell):
     command = "mitmguard", "run", "--web", "--set", "web_open_browser=false", "--", "true"
     assert "mitmweb is at http://127.0.0.1:" in finished(shell(*command))[2]

@@ -27,13 +27,46 @@ def test_mitmweb_is_guarded(tmp_path, server):
 
 @pytest.mark.parametrize("program", [dict, mitmweb], ids=["mitmdump", "mitmweb"])
 def test_a_mistake_in_the_config_stops_start_up(tmp_path, program):
-    proxy = Proxy(tmp_path, "mask:\n  pakcs: [secrets]\n", **program())
+    log = refusal_to_start(tmp_path, config="mask:\n  pakcs: [secrets]\n", **program())
+    assert "guard.yaml:2: mask.pakcs: unknown key. Did you mean 'packs'?" in log
+
+
+def refusal_to_start(folder, **arguments):
+    """The log of a proxy that has ended by itself."""
+    proxy = Proxy(folder, **arguments)
     try:
         assert proxy.process.wait(PATIENCE) == 1
     finally:
         proxy.process.kill()
-    assert "guard.yaml:2: mask.pakcs: unknown key. Did you mean 'packs'?" in proxy.log
     assert "Traceback" not in proxy.log
+    return proxy.log
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        (["guard_drain_seconds=30s"], "the option guard_drain_seconds cannot be used"),
+        (["guard_audit=a", "guard_audit=b"], "multiple values for guard_audit"),
+        (["guard_config"], "required: guard_config"),
+        (["guard_confg=strict.yaml"], "no option 'guard_confg'. Did you mean 'guard_config'?"),
+        (["gaurd-audit=a", "termlog_verbosity=error"], "no option 'gaurd-audit'. Did you mean 'guard_audit'?"),
+        (["guard_config=~no-such-user/c.yaml"], "could not be loaded: RuntimeError"),
+    ],
+)
+def test_a_mistake_in_an_option_stops_start_up(tmp_path, settings, cause):
+    options = [part for setting in settings for part in ("--set", setting)]
+    assert cause in refusal_to_start(tmp_path, options=options)
+
+
+def test_an_option_of_the_wrong_type_in_mitmproxys_own_file_stops_start_up(tmp_path):
+    (tmp_path / "confdir").mkdir()
+    (tmp_path / "confdir/config.yaml").write_text("guard_metrics_port: ninety")
+    assert "guard_metrics_port" in refusal_to_start(tmp_path)
+
+
+def test_a_dependency_that_cannot_be_imported_stops_start_up(tmp_path):
+    (tmp_path / "pydantic.py").write_text("raise ImportError('it is broken')")
+    assert "ImportError: it is broken" in refusal_to_start(tmp_path, env={"PYTHONPATH": str(tmp_path)})
 
 
 @pytest.mark.once
