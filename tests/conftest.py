@@ -30,7 +30,7 @@ def default_limits():
 
 @pytest.fixture(scope="session")
 def default_guard():
-    return Harness("deny: {words: [bluebird], message: Refused.}")
+    return Harness("deny: {words: [bluebird], message: Refused.}", remembers=False)
 
 
 @pytest.fixture

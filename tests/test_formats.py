@@ -116,7 +116,8 @@ def test_tool_arguments_are_masked_by_key_and_as_numbers_and_stay_json(default_g
     message = answer["choices"][0]["message"] if wire is OpenAI else answer
     forwarded = default_guard.send({"model": "m", "messages": [message]}, wire.path).json["messages"][0]
     (arguments,) = wire.read_whole({"choices": [{"message": forwarded}]} if wire is OpenAI else forwarded)[1]
-    assert re.sub("_[0-9a-f]{8}", "", str(arguments)) == str({"db": {"password": "PASSWORD"}, "phone": "PHONE", "n": 5})
+    expected = {"db": {"password": 'PASSWORD"PASSWORD\\PASSWORD\nPASSWORD'}, "phone": "PHONE", "n": 5}
+    assert re.sub("_[0-9a-f]{8}", "", str(arguments)) == str(expected)
 
 
 def test_escapes_in_tool_arguments_hide_no_value_and_stay_what_they_were(default_guard):

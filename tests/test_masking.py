@@ -30,13 +30,22 @@ def documented():
     return Harness(higress.CONFIG)
 
 
+@pytest.fixture(scope="module")
+def uncutting():
+    return Harness("mask: {punctuation: hidden}", remembers=False)
+
+
 @pytest.mark.parametrize("rule", SHIPPED_RULES, ids=lambda rule: rule.name)
-def test_each_shipped_rule_masks_its_examples_under_its_own_name(default_guard, rule):
+def test_each_shipped_rule_masks_its_examples_under_its_own_name(default_guard, uncutting, rule):
     assert rule.examples and rule.counterexamples
     rule.run_examples()
     for example in map(examples.fill, rule.examples):
-        masked = default_guard.masked(re.sub("[«»]", "", example))
-        assert re.sub(rf"{rule.name.upper()}_[0-9a-f]{{8}}", "«»", masked) == re.sub("(?s)«.*?»", "«»", example)
+        text = re.sub("[«»]", "", example)
+        placeholder = rf"{rule.name.upper()}_[0-9a-f]{{8}}"
+        around = re.split("(?s)«.*?»", example)
+        assert re.split(placeholder, uncutting.masked(text)) == around
+        in_pieces = rf"(?:{placeholder}|\W|%[0-9A-F]{{2}})+"
+        assert re.fullmatch(in_pieces.join(map(re.escape, around)), default_guard.masked(text))
     for counterexample in map(examples.fill, rule.counterexamples):
         assert f"{rule.name.upper()}_" not in default_guard.masked(counterexample).replace(counterexample, "")
 
@@ -70,7 +79,7 @@ def test_a_value_is_masked_in_its_escaped_and_percent_encoded_spellings(default_
 
 
 def test_a_short_password_is_not_masked_inside_a_longer_word(default_guard):
-    assert re.fullmatch(r"password=(\w+) latest \1_run", default_guard.masked("password=test latest test_run"))
+    assert re.fullmatch(r"password=(\w+) laxqzt \1_run", default_guard.masked("password=xqzt laxqzt xqzt_run"))
 
 
 def test_allowed_values_and_skipped_rules_are_left_alone():
@@ -139,6 +148,18 @@ def test_look_around_and_back_references_work():
 
 def test_a_word_boundary_holds_beside_chinese_text():
     assert "123456" not in with_rules({"regex": r"\bCUST-\d{6}\b"}).masked("客户CUST-123456的订单")
+
+
+@pytest.mark.parametrize("underscore", ["-", " ", "\\-"])
+def test_a_placeholder_whose_underscores_have_changed_is_restored(default_guard, underscore):
+    url = "redis://:Vq7maple81@cache"
+    assert echoed(default_guard, url, lambda masked: masked.replace("_", underscore)) == url
+    assert echoed(default_guard, url, lambda masked: masked.replace("_", underscore, 1).lower()) == url
+
+
+def test_a_replacement_is_restored_only_with_its_own_underscores():
+    guard = with_rules({"regex": "x1", "type": "replace", "value": "the_key", "restore": True})
+    assert echoed(guard, "x1", lambda masked: f"{masked}, the key, the-key") == "x1, the key, the-key"
 
 
 @pytest.mark.parametrize("change", [str.lower, str.upper, lambda text: text.replace("_", "\\_")])

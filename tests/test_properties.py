@@ -9,8 +9,8 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from guards.detect.folding import fold, fold_characters
-from guards.detect.literals import Literals, without_surrogates
-from guards.detect.occurrences import occurrences
+from guards.detect.literals import without_surrogates
+from guards.detect.occurrences import Needles, occurrences
 from guards.detect.passages import Passages, utf8
 from guards.detect.rules import Rule
 from guards.detect.scanner import Scanner
@@ -333,6 +333,6 @@ def test_values_stand_in_passages_where_they_stand_in_each_alone(short, values, 
         if text.startswith(value, start)
     }
     for _ in range(2):  # the second time, the history is known
-        found = list(occurrences(Passages(texts), Literals(values)))
+        found = list(occurrences(Passages(texts), Needles(values)))
         assert {(at, *each) for at, own in found for each in own} == expected
         assert [at for at, _ in found] == sorted({at for at, *_ in expected})

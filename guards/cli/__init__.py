@@ -33,7 +33,7 @@ def _parser() -> argparse.ArgumentParser:
             "--config", metavar="FILE", type=Path, default=default, help="default: $MITMGUARD_CONFIG, else built in"
         )
         to.add_argument(
-            "--confdir", metavar="DIR", type=Path, default=default, help="of the CA and the key; default: ~/.mitmproxy"
+            "--confdir", metavar="DIR", type=Path, default=default, help="of CA, key and store; default: ~/.mitmproxy"
         )
 
     def command(name: str, module: str, summary: str) -> argparse.ArgumentParser:
@@ -65,6 +65,7 @@ def _parser() -> argparse.ArgumentParser:
     init = command("init", "configs", "write a starter config")
     init.add_argument("file", nargs="?", type=Path, metavar="FILE", help="default: mitmguard.yaml")
     command("rules", "configs", "list the rules in force")
+    command("forget", "forgetting", "empty the store of remembered values and kept vaults")
     command("addon", "configs", 'print the addon\'s path, for: mitmdump -s "$(mitmguard addon)"')
     return parser
 

@@ -62,7 +62,7 @@ class ChildProxy:
         return self._log.read_text("utf-8", "replace")
 
     def stop(self) -> list[Entry]:
-        """Returns what the proxy has noted of each model call."""
+        """Returns what the proxy has noted of each guarded exchange."""
         assert self._process.stdin
         if not self._process.stdin.closed:
             self._process.stdin.close()
@@ -71,7 +71,7 @@ class ChildProxy:
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
-        return self._journal.read("call")
+        return self._journal.read("report")
 
     def _await_listening(self) -> Entry:
         deadline = time.monotonic() + _START_SECONDS

@@ -30,9 +30,16 @@ def bundle(confdir: Path) -> Path:
     files = [Path(source) for source in dict.fromkeys(sources) if Path(source).is_file()]
     content = b"\n".join(dict.fromkeys(pem for file in files for pem in _CERTIFICATE.findall(file.read_bytes())))
     # Named by its content, so that it never changes under a client that is using it.
-    path = confdir / f"mitmguard-roots-{sha256(content).hexdigest()[:8]}.pem"
+    name = f"mitmguard-roots-{sha256(content).hexdigest()[:8]}.pem"
+    try:
+        return _written(confdir / name, content)
+    except OSError:  # a confdir that is only readable
+        return _written(Path(tempfile.mkdtemp(prefix="mitmguard-"), name), content)
+
+
+def _written(path: Path, content: bytes) -> Path:
     if not path.exists():
-        with tempfile.NamedTemporaryFile(dir=confdir, delete=False) as draft:
+        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
             draft.write(content + b"\n")
         os.chmod(draft.name, 0o644)
         os.replace(draft.name, path)

@@ -6,18 +6,17 @@ import shlex
 import signal
 import subprocess
 from argparse import Namespace
-from collections import Counter
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-from guards.cli import environment
+from guards.cli import agents, environment
 from guards.cli.child import ChildProxy
+from guards.cli.summary import summary_of
 from guards.cli.terminal import Failed, tell
 from guards.proxy import main
 
 _FORWARDED = ("SIGINT", "SIGQUIT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2")
-_VERDICTS = {"denied": "denied", "failed": "failed", "would_deny": "would have been denied"}
+_TROUBLE = re.compile(r"mitmguard: (.*(?:unguarded|could not guard|old policy|in this process|store cannot).*)")
 
 
 def run(options: Namespace) -> int:
@@ -25,21 +24,25 @@ def run(options: Namespace) -> int:
     if not command:
         raise Failed("name the command, as in: mitmguard run -- claude", 2)
     _take_own_settings(options)
+    command, agent_variables = agents.prepare(command)
     roots, chain = environment.bundle(options.confdir), environment.company_proxy()
     settings = [f"ssl_verify_upstream_trusted_ca={roots}"]
     settings = [each for each in settings if not any(own.startswith(each.partition("=")[0]) for own in options.set)]
     arguments = [*chain, *(part for setting in settings + options.set for part in ("--set", setting))]
     with ChildProxy(options.config, options.confdir, arguments, options.web) as proxy:
-        for warning in re.findall(r"mitmguard: (?!guarding with)(.*)", proxy.log):
+        warnings = re.findall(r"mitmguard: (?!guarding with)(.*)", proxy.log)
+        for warning in warnings:
             tell(warning)
         # Those hosts cannot be reached through the company's proxy, so they have to stay direct.
         if chain and (excepted := os.environ.get("NO_PROXY") or os.environ.get("no_proxy")):
             tell(f"hosts in NO_PROXY are not guarded: {excepted}")
         if proxy.web_url:
             tell(f"mitmweb is at {proxy.web_url}")
-        code = _wait_for(command, os.environ | environment.variables(proxy.url, roots, bool(chain)))
-        tell(_summary(proxy.stop()))
-        for line in dict.fromkeys(re.findall(r"mitmguard: (.*(?:unguarded|could not guard|old policy).*)", proxy.log)):
+        proxy_variables = environment.variables(proxy.url, roots, bool(chain))
+        code = _wait_for(command, {**os.environ, **proxy_variables, **agent_variables})
+        reports = proxy.stop()
+        troubles = [line for line in dict.fromkeys(_TROUBLE.findall(proxy.log)) if line not in warnings]
+        for line in summary_of(reports) + troubles:
             tell(line)
     return code
 
@@ -83,20 +86,6 @@ def _is_in_foreground() -> bool:
     with suppress(OSError, AttributeError), open("/dev/tty", "rb") as terminal:
         return os.tcgetpgrp(terminal.fileno()) == os.getpgrp()
     return os.name == "nt"
-
-
-def _summary(records: list[dict[str, Any]]) -> str:
-    if not records:
-        return "no model call came through. If the command made one, it ignores the proxy variables."
-    verdicts, masked = Counter(record["verdict"] for record in records), Counter[str]()
-    for record in records:
-        masked.update(record["rules"])
-    parts = [f"{len(records)} model call{'s' * (len(records) > 1)}"]
-    if masked:
-        verb = "would have masked" if verdicts["would_mask"] else "masked"
-        parts.append(f"{verb} {', '.join(f'{count} {rule}' for rule, count in masked.most_common())}")
-    parts += [f"{verdicts[verdict]} {words}" for verdict, words in _VERDICTS.items() if verdicts[verdict]]
-    return "; ".join(parts if len(parts) > 1 else [*parts, "nothing to mask or deny"])
 
 
 def serve(options: Namespace) -> int:

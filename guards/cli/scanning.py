@@ -16,7 +16,6 @@ from guards.detect.rules import Finding
 from guards.errors import GuardError
 from guards.formats.body import Body
 from guards.masking.masker import masked_texts
-from guards.masking.vault import Vault
 from guards.pipeline.finding import find_all
 from guards.proxy.key import placeholder_key
 
@@ -51,7 +50,7 @@ def scan(options: Namespace) -> int:
     except GuardError as error:
         raise Failed(str(error)) from None
     listed, code, denied = [], 0, sifted.denied
-    for at, masked in enumerate(masked_texts(passages, findings, Vault(key))):
+    for at, masked in enumerate(masked_texts(passages, findings, policy.new_vault())):
         path, body, found = paths[at], bodies[at], findings.get(at, [])
         rule = next(
             (f"the rule {each.rule.name}" for each in found if each.rule.name in policy.settings.deny.rules), None

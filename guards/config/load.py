@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import regex
 from pydantic import ValidationError
 
 from guards.config.files import ConfigError, read_values, read_words
@@ -33,8 +32,8 @@ class Loaded:
         """The config's own rules come first, so they win a tie with a pack's."""
         values = {os.environ[name].strip() for name in mask.values.env}
         values.update(value for path in mask.values.files for value in self.values[path])
-        alternatives = "|".join(map(regex.escape, sorted(values, key=lambda value: (-len(value), value))))
-        own = [RuleConfig.model_construct(name=OWN_VALUE, regex=alternatives)] if alternatives else []
+        values.discard("")
+        own = [RuleConfig.for_secrets(OWN_VALUE, values)] if values else []
         rules = [*own, *mask.rules, *(rule for pack in mask.packs for rule in self.packs[pack].rules)]
         return [rule for rule in rules if rule.name not in mask.skip]
 

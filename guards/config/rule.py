@@ -1,6 +1,7 @@
 """A rule as it is written in a config or a pack."""
 
 import re
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Annotated, Self
 
@@ -11,9 +12,10 @@ from guards.config.secrets import variable
 from guards.config.section import Section
 from guards.config.source import did_you_mean
 from guards.detect import examples, grok
-from guards.detect.rules import Group, Rule, RuleType, compile_pattern
+from guards.detect.rules import Extent, Group, Rule, RuleType, Subject, compile_pattern
 from guards.detect.validators import VALIDATORS
 
+_SUBJECTS: dict[str, Subject] = {"secrets": "secret", "personal": "personal"}  # by the built-in pack
 _REFERENCE = re.compile(r"\$(?:\$|\{(\w+)\}|([A-Za-z0-9_]+))")
 
 
@@ -69,6 +71,7 @@ class RuleConfig(Section):
     description: str = ""
     regex: Pattern
     group: str = "0"
+    extent: Extent = "match"
     validator: str | None = None
     context: Pattern | None = None
     type: RuleType = "placeholder"
@@ -77,6 +80,7 @@ class RuleConfig(Section):
     examples: list[str] = []
     counterexamples: list[str] = []
 
+    _subject: Subject | None = None
     _is_shipped: bool = False
     _check_value = field_validator("value")(check_replacement)
 
@@ -107,10 +111,22 @@ class RuleConfig(Section):
             raise ValueError("`type: replace` needs a `value`")
         if self.type != "replace" and self.value is not None:
             raise ValueError("`value` has no effect here. Add `type: replace`")
+        if self.type == "replace" and self.extent != "match":
+            raise ValueError("`type: replace` needs `extent: match`")
         if not _is_shipped(info):
             self.run_examples()
-        self._is_shipped = _is_shipped(info)
+        elif info.context:
+            self._is_shipped = True
+            self._subject = _SUBJECTS[info.context["folder"].name]
         return self
+
+    @classmethod
+    def for_secrets(cls, name: str, values: Iterable[str]) -> Self:
+        """A rule that finds exactly these values."""
+        longest_first = sorted(values, key=lambda value: (-len(value), value))
+        rule = cls.model_construct(name=name, regex="|".join(map(regex_engine.escape, longest_first)))
+        rule._subject = "secret"
+        return rule
 
     def run_examples(self) -> None:
         """Raises ValueError."""
@@ -133,6 +149,9 @@ class RuleConfig(Section):
             VALIDATORS[self.validator] if self.validator else None,
             self.context,
             self._is_shipped,
+            self.extent,
+            self._subject,
+            spares_words=self._is_shipped,
         )
 
 

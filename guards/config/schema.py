@@ -144,6 +144,7 @@ class Mask(Section):
     names: Annotated[Names | None, BeforeValidator(_switch, json_schema_input_type=Names | bool)] = None
     mcp: bool = False
     hint: bool = False
+    punctuation: Literal["visible", "hidden"] = "visible"
 
 
 class Deny(Section):
@@ -212,8 +213,13 @@ class Config(Settings):
     audit: Annotated[str, AfterValidator(_beside_config)] | None = None
     aws_signing: list[AwsSigning] = []
     vault_seconds: int = Field(default=86400, ge=0)
+    remember_days: float = Field(default=30, ge=0, le=36500, allow_inf_nan=False)
     limits: Limits = Field(default_factory=Limits)
     key: SecretStr | None = None
     store: SecretStr | None = None
     consumer_header: HeaderValue | None = None
     routes: list[Route] = []
+
+    @property
+    def remember_seconds(self) -> float:
+        return self.remember_days * 86400

@@ -60,7 +60,7 @@ def is_literal(value: str, match: regex.Match[str]) -> bool:
     return "_" not in value and (rest in ("", ".", "。") or rest.lstrip().startswith(("#", "\\n")))
 
 
-def _is_wordy(value: str) -> bool:
+def is_wordy(value: str) -> bool:
     """Mostly made of what could be words, as names, paths and sentences are."""
     if _NAME.search(value):
         return True
@@ -70,7 +70,7 @@ def _is_wordy(value: str) -> bool:
 
 def is_token(value: str, match: regex.Match[str]) -> bool:
     """Where only a credential can stand, anything that is no name or stand-in is one."""
-    is_name = _is_wordy(value) and (not re.search(r"\d", value) or "." in value)
+    is_name = is_wordy(value) and (not re.search(r"\d", value) or "." in value)
     return is_not_reference(value, match) and len(set(value)) > 4 and not is_name and not value.startswith("AWS4-")
 
 
@@ -78,7 +78,7 @@ def is_random(value: str, match: regex.Match[str]) -> bool:
     entropy = -sum(count / len(value) * math.log2(count / len(value)) for count in Counter(value).values())
     # Letters of one case with no digit are a name or a phrase, whatever their spread.
     is_mixed = re.search(r"\d", value) or not (value.islower() or value.isupper())
-    return bool(is_mixed) and entropy >= 2.9 and not _is_wordy(value) and is_not_reference(value, match)
+    return bool(is_mixed) and entropy >= 2.9 and not is_wordy(value) and is_not_reference(value, match)
 
 
 def has_token_cookie(value: str, match: regex.Match[str]) -> bool:

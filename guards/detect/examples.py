@@ -27,6 +27,7 @@ def fill(example: str) -> str:
 def finds(rule: Rule, example: str) -> bool:
     """Whether the rule finds something; where the example marks values «so», exactly those."""
     text = fill(example)
-    found = [match[rule.group] for match in rule.matches(_MARKED.sub(r"\1", text))]
+    bare = _MARKED.sub(r"\1", text)
+    found = [bare[value.start : value.end] for value in rule.values(bare, rule.matches(bare))]
     marked = _MARKED.findall(text)
     return found == marked if marked else bool(found)

@@ -2,7 +2,10 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import accumulate, compress
+
+from ahocorasick_rs import BytesAhoCorasick
 
 from guards import limits
 from guards.detect.literals import Literals, automaton_of, without_surrogates
@@ -21,14 +24,30 @@ _known: Seen[dict[Digest, Occurrences]] = Seen(limits.SEEN_BYTES)
 Most turns add no value."""
 
 
-def occurrences(passages: Passages, values: Literals) -> Iterable[tuple[int, Occurrences]]:
+class Needles(Literals):
+    """Literals with what `occurrences` works out about them. Remembered values are many, and seldom change."""
+
+    @cached_property
+    def has_surrogates(self) -> bool:
+        return "\ufffd" in "".join(self.strings)
+
+    @cached_property
+    def digest(self) -> int:
+        return digest_of("\ufffd".join(self.strings))
+
+    @cached_property
+    def sieve(self) -> BytesAhoCorasick:
+        return automaton_of(list(map(utf8, self.strings)))
+
+
+def occurrences(passages: Passages, values: Needles) -> Iterable[tuple[int, Occurrences]]:
     """Each passage that has any, in order, by its number. In the values, U+FFFD stands for a surrogate too."""
     texts, digests = passages.texts, passages.digests
     if sum(map(len, texts)) < _SIFTED:
         return _in_short(texts, values).items()
-    if "\ufffd" in "".join(values.strings):
+    if values.has_surrogates:
         return ((at, found) for at, text in enumerate(texts) if (found := values.find(without_surrogates(text))))
-    key = digest_of("\ufffd".join([str(next(filter(None, digests), 0)), *values.strings]))
+    key = digest_of(f"{next(filter(None, digests), 0)} {values.digest}")
     known = list(map((_known.get([key])[0] or {}).get, digests))
     unknown = [at for at, found in enumerate(known) if found is None]
     unseen = [texts[at] for at in unknown]
@@ -55,9 +74,9 @@ def _in_short(texts: Sequence[str], values: Literals) -> dict[int, Occurrences]:
 
 
 def _sifted(
-    passages: Passages, values: Literals, key: int, known: Sequence[Occurrences | None], unknown: list[int]
+    passages: Passages, values: Needles, key: int, known: Sequence[Occurrences | None], unknown: list[int]
 ) -> Iterator[tuple[int, Occurrences]]:
-    search = automaton_of(list(map(utf8, values.strings))).find_matches_as_indexes
+    search = values.sieve.find_matches_as_indexes
     holding = set(compress(unknown, map(search, passages.data(unknown))))
     kept: dict[Digest, Occurrences] = dict.fromkeys(passages.digests, ())
     for at in sorted(holding.union(compress(range(len(known)), known))):

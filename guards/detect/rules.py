@@ -11,11 +11,14 @@ import regex
 from guards import limits
 from guards.detect import grok
 from guards.detect.context import is_near
+from guards.detect.key_lines import key_lines
 from guards.detect.unrolling import unrolled_size
 from guards.detect.validators import Validator
 from guards.errors import GuardError
 
 RuleType = Literal["placeholder", "replace", "hash"]
+Extent = Literal["match", "key_lines"]
+Subject = Literal["secret", "personal"]
 
 _SHORT = 10_000  # characters
 _LINE = 1000
@@ -57,6 +60,12 @@ class Rule:
     context: str | None = None
     is_shipped: bool = False
     """Then its pattern is known to be quick on a line, and timing it would cost more than the search."""
+    extent: Extent = "match"
+    """With `key_lines`, a match is only a landmark, and the values are the lines of the private key there."""
+    subject: Subject | None = None
+    """What a built-in rule finds, which decides where its values are cut. None for a rule that a user wrote."""
+    spares_words: bool = False
+    """Whether a value that is an ordinary word is masked only where the rule finds it."""
 
     @cached_property
     def pattern(self) -> regex.Pattern[str]:
@@ -94,6 +103,12 @@ class Rule:
             limit = limits.named("pattern_seconds")
             raise GuardError(f"the rule '{self.name}' ran past {limit}; rewrite it to backtrack less") from None
         return matches
+
+    def values(self, text: str, matches: list[regex.Match[str]]) -> list["Value"]:
+        """Where the values stand that these matches of the rule mean."""
+        if self.extent == "match":
+            return [Value(*match.span(self.group), match.start(), match) for match in matches]
+        return [Value(line.start, line.end, line.key_start, None) for line in key_lines(text, matches)]
 
     def _timed_matches(self, text: str, start: int, end: int, allowance: "Allowance") -> list[regex.Match[str]]:
         pattern, since = self.pattern, allowance.start()
@@ -151,11 +166,19 @@ class Allowance:
             raise TimeoutError
 
 
+class Value(NamedTuple):
+    start: int
+    end: int
+    begin: int
+    """See `Finding.begin`."""
+    match: regex.Match[str] | None
+
+
 class Finding(NamedTuple):
     start: int
     end: int
     rule: Rule
     rank: int = 0  # the rule's place in the policy
-    begin: int = 0  # of the whole match
+    begin: int = 0  # of the whole match, or of the key that this is a line of
     match: regex.Match[str] | None = None
     """Only for a rule with a replacement. Without it, a finding holds none of the text."""

@@ -17,7 +17,7 @@ from guards.detect.later import Later
 from guards.detect.passages import Passages, utf8
 from guards.detect.prefilter import MARK, Places, prefilter_for
 from guards.detect.rules import Allowance, Finding, Rule
-from guards.detect.seen import Digest, Seen
+from guards.detect.seen import Digest, Seen, digest_of
 from guards.detect.words import WordList
 
 _FINDING_BYTES = 200
@@ -53,6 +53,21 @@ class Scanner:
         self._prefilter = prefilter_for((*(rule.expression for rule in rules), WORTH_DECODING), needs)
         self._mark_later = Later(self.mark_words)
         self._seen: Seen[tuple[Finding, ...]] = Seen(limits.SEEN_BYTES)  # which holds none of any text
+        self._found_alone: Seen[bool] = Seen(limits.MB)
+
+    def finds_alone(self, rule: Rule, value: str) -> bool:
+        """Whether the rule, which is one of this policy's, finds the whole value among words that say nothing."""
+        digest = digest_of(f"{rule.name} {value}")
+        (is_found,) = self._found_alone.get([digest])
+        if is_found is None:
+            matches = rule.matches(f"x {value} x") if rule.expression else []
+            is_found = any(match[rule.group] == value for match in matches)
+            self._found_alone.put({digest: is_found})
+        return is_found
+
+    def allows(self, value: str) -> bool:
+        """Whether the policy says that the value is never masked."""
+        return bool(self._allow) and value.casefold() in self._allow
 
     def mark_words(self) -> None:
         """From now on the one pass also rules out denied words."""
@@ -104,10 +119,10 @@ class Scanner:
         for rank in sorted(places):
             if rank < self._encoded_rank:
                 rule = self.rules[rank]
-                for match in rule.matches(text, places[rank], self._prefilter.reaches[rank] or 0, allowance):
-                    if not self._allow or match[rule.group].casefold() not in self._allow:
-                        kept = match if rule.replacement else None
-                        findings.append(Finding(*match.span(rule.group), rule, rank, match.start(), kept))
+                matches = rule.matches(text, places[rank], self._prefilter.reaches[rank] or 0, allowance)
+                for start, end, begin, match in rule.values(text, matches) if matches else ():
+                    if not self.allows(text[start:end]):
+                        findings.append(Finding(start, end, rule, rank, begin, match if rule.replacement else None))
         return findings
 
     def _encoded(
@@ -124,5 +139,6 @@ class Scanner:
                     span not in spans
                     and text[max(span[0] - 1, 0) : span[1]] != decoded.text[max(finding.start - 1, 0) : finding.end]
                 ):
-                    findings.append(finding._replace(start=span[0], end=span[1]))
+                    begin = start + decoded.source_offset(finding.begin)
+                    findings.append(finding._replace(start=span[0], end=span[1], begin=begin))
         return findings

@@ -1,14 +1,16 @@
 """Anthropic Messages, also as Vertex AI serves it."""
 
 import secrets
+from typing import Any
 
-from guards.formats.base import Claim, Json, Outgoing, Piece, Reading, StreamReader, index_of, member
+from guards.formats.base import Claim, Json, Outgoing, Piece, Reading, StreamReader, index_of, member, objects
 from guards.formats.framing import Event
 from guards.formats.head import Head
-from guards.formats.messages import MessagesFormat, add_line, classify_common
+from guards.formats.messages import MessagesFormat, add_line, classify_common, handles_of
 from guards.formats.slots import Kind, Path
 
 _DELTAS = {"text": "text_delta", "thinking": "thinking_delta", "partial_json": "input_json_delta"}
+_COMPACTIONS = ("compaction", "compaction_delta")
 _ERRORS = {
     401: "authentication_error",
     403: "permission_error",
@@ -42,6 +44,10 @@ def _event(kind: str, **fields: object) -> Outgoing:
 
 def _delta(index: int, key: str, text: str) -> Outgoing:
     return _event("content_block_delta", index=index, delta={"type": _DELTAS[key], key: text})
+
+
+def _compactions(blocks: list[Json]) -> list[str]:
+    return handles_of([block.get("content") for block in blocks if block.get("type") in _COMPACTIONS])
 
 
 class AnthropicReader(StreamReader):
@@ -124,7 +130,7 @@ class Anthropic(MessagesFormat):
         return super().fits(request)
 
     def classify_answer(self, owner: Json, key: str, path: Path) -> Kind:
-        if key == "thinking":
+        if key == "thinking" or (key in ("content", "tool_changes") and owner.get("type") in _COMPACTIONS):
             return Kind.SEALED  # its signature covers the text with the placeholders in it
         in_json = member(self.request, "output_config", "format") or self.request.get("output_format")
         if key == "partial_json" or (in_json and key == "text" and len(path) <= 2):
@@ -133,6 +139,15 @@ class Anthropic(MessagesFormat):
 
     def instruct(self, line: str) -> bool:
         return "messages" in self.request and add_line(self.request, "system", line, {"type": "text"})
+
+    def recalls(self) -> list[str]:
+        """A compaction is not restored, and takes the place of the turns that had its values."""
+        contents = [message.get("content") for message in objects(self.request.get("messages"))]
+        return _compactions([block for content in contents if type(content) is list for block in objects(content)])
+
+    def handles(self, answer: Any) -> list[str]:
+        streamed = objects([member(answer, "content_block"), member(answer, "delta")])
+        return _compactions(objects(member(answer, "content")) + streamed)
 
     def reader(self) -> StreamReader:
         return AnthropicReader(self)

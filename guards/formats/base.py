@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 from guards.formats import document
 from guards.formats.framing import Event, Framing, JsonLines, ServerSentEvents
 from guards.formats.head import Head
+from guards.formats.parameters import without_fixed_parameters
 from guards.formats.slots import Kind, Path, Slot, find_slots
 
 Json = dict[str, Any]
@@ -17,6 +18,10 @@ JSON_LINES = ("ndjson", "jsonl", "json-lines", "jsonlines", "stream+json")
 """How the media types of a JSON value a line end."""
 
 CLAIMING_HEADERS = ("content-type", "accept", "upgrade", "mcp-protocol-version", "mcp-session-id")
+
+_TOOL_CALL_KEYS = frozenset(
+    {"tool_calls", "function_call", "functionCall", "toolUse", "partial_json", "input", "action", "operation"}
+)
 
 
 class Claim(IntEnum):
@@ -61,6 +66,8 @@ class Past(NamedTuple):
     """Whether a model's turn ends in one."""
     instead_of: Callable[[str], str | None]
     """See `Format.abandoned`."""
+    unanswered: Callable[[str], list[Json] | None]
+    """See `Format.unanswered`."""
 
 
 class Piece(NamedTuple):
@@ -194,6 +201,20 @@ class Format(ABC):
     def is_spoken(self, path: Path) -> bool:
         return not self.spoken.isdisjoint(path)
 
+    def is_tool_call(self, slot: Slot) -> bool:
+        """Whether this text of an answer or an event is something that a tool will be given."""
+        kind = str(member(slot.owner, "type"))
+        return not _TOOL_CALL_KEYS.isdisjoint(slot.path) or "_call" in kind
+
+    @property
+    def may_call_tools(self) -> bool:
+        request = member(self.request, "request") or self.request  # Code Assist wraps Gemini's request
+        return any(member(request, key) for key in ("tools", "functions", "toolConfig")) or bool(self.recalls())
+
+    def text_slots(self) -> list[Slot]:
+        """The request's slots that are to be guarded."""
+        return without_fixed_parameters(self.request_slots())
+
     def spans(self, answer: Any) -> list[Span]:
         return []
 
@@ -225,6 +246,12 @@ class Format(ABC):
 
     def abandoned(self) -> tuple[str, str] | None:
         """If the answer is cut now: the id that the client has for it, and the one to go on from instead."""
+        return None
+
+    def unanswered(self, notice: str) -> tuple[str, list[Json]] | None:
+        """If the provider never gets this request: the id of the kept answer whose tool calls then have no
+        results, and results for them that say only `notice`.
+        """
         return None
 
     def withhold(self, attachment: Slot, notice: str) -> bool:

@@ -1,5 +1,7 @@
 """What the formats built on a list of messages share. Gateways pass one's blocks through another."""
 
+import hashlib
+from collections.abc import Iterable
 from operator import attrgetter
 from typing import Any
 
@@ -61,7 +63,7 @@ def classify_common(owner: Json, key: str, path: Path) -> Kind:
 def classify_request(owner: Json, key: str, path: Path) -> Kind:
     # Reasoning as a list of parts is restored in answers, so it has to be masked again.
     if owner.get("signature") and not isinstance(owner.get("thinking"), list):
-        signed = owner.get("type") in ("thinking", "reasoning.text", "reasoning.summary")
+        signed = owner.get("type") in ("thinking", "reasoning.text", "reasoning.summary", "compaction")
         return Kind.OPAQUE if signed else classify_common(owner, key, path)
     return classify_common(owner, key, path)
 
@@ -95,6 +97,12 @@ def _role(message: object, path: Path) -> str:
     if item.endswith(("_call", "reasoning")):
         return "assistant"
     return _ROLES.get(str(message.get("role")), "user")
+
+
+def handles_of(compactions: Iterable[object]) -> list[str]:
+    """A compaction has no id, so its content names it."""
+    texts = [each for each in compactions if each and isinstance(each, str)]
+    return [hashlib.sha256(text.encode("utf-8", "replace")).hexdigest() for text in texts]
 
 
 def as_users(slots: list[Slot]) -> list[Slot]:

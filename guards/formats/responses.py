@@ -1,6 +1,6 @@
 """OpenAI's Responses API with its conversations, over HTTP and WebSocket, and the Realtime API."""
 
-import hashlib
+import copy
 import re
 import secrets
 import time
@@ -8,7 +8,7 @@ from typing import Any
 
 from guards.formats.base import Claim, Format, Json, Outgoing, Past, Span, StreamReader, member, objects
 from guards.formats.head import Head
-from guards.formats.messages import add_line, as_users, classify_common, in_turns
+from guards.formats.messages import add_line, as_users, classify_common, handles_of, in_turns
 from guards.formats.openai_chat import openai_error
 from guards.formats.responses_stream import (
     LAST_EVENTS,
@@ -32,6 +32,7 @@ _STORED = re.compile(r"/(?:v1|openai)/(?:responses|conversations)/([^/]+)(?:/inp
 # A refusal's id. The provider has never heard of it, so it holds the id of the response before.
 _OWN_RESPONSE = re.compile(r"resp_mitmguard[0-9a-f]{12}_(.*)")
 _NOT_KEPT = "..."
+_RESULTS = tuple(f"{tool}_call_output" for tool in ("function", "custom_tool", "local_shell", "shell", "apply_patch"))
 _NO_USAGE = {
     "input_tokens": 0,
     "input_tokens_details": {"cached_tokens": 0},
@@ -61,7 +62,24 @@ def _classify(owner: Json, key: str, path: Path) -> Kind:
 def _compactions(items: Any) -> list[str]:
     """A compaction stands for turns whose text is no longer in the request."""
     sealed = [item.get("encrypted_content") for item in objects(items) if "compaction" in str(item.get("type"))]
-    return [hashlib.sha256(each.encode("utf-8", "replace")).hexdigest() for each in sealed if isinstance(each, str)]
+    return handles_of(sealed)
+
+
+def _call_of(result: Json) -> object:
+    return result.get("call_id") or result.get("id")
+
+
+def _withheld(item: Json, notice: str) -> Json | None:
+    """For a tool's result, one that says only the notice."""
+    kind = item.get("type")
+    if kind not in _RESULTS:
+        return None
+    result: Json = {"type": kind, "call_id" if "call_id" in item else "id": _call_of(item), "output": notice}
+    if kind == "shell_call_output":
+        result["output"] = [{"stdout": notice, "stderr": "", "outcome": {"type": "exit", "exit_code": 0}}]
+    if kind == "apply_patch_call_output":
+        result["status"] = item.get("status")
+    return result
 
 
 def _ids(*values: Any) -> list[str]:
@@ -103,6 +121,11 @@ class Responses(Format):
     def is_spoken(self, path: Path) -> bool:
         return path in (("text",), ("arguments",), ("input",), ("transcript",)) or super().is_spoken(path)
 
+    @property
+    def may_call_tools(self) -> bool:
+        is_offered = any(item.get("tools") for item in objects(self.request.get("input")))  # as Codex does
+        return is_offered or super().may_call_tools
+
     def spans(self, answer: Any) -> list[Span]:
         return annotation_spans(answer)
 
@@ -140,6 +163,8 @@ class Responses(Format):
         instead = own[1] if own else past.instead_of(previous)
         if mended := instead is not None:
             self.request["previous_response_id"] = instead or None
+        if results := past.unanswered(str(self.request.get("previous_response_id"))):
+            mended |= self._answer_calls(results)
         items = self.request.get("input")
         for at in reversed(range(len(items))) if isinstance(items, list) else ():
             if str(member(self.request["input"][at], "id")).startswith(OWN_MESSAGE):
@@ -150,6 +175,22 @@ class Responses(Format):
     def abandoned(self) -> tuple[str, str] | None:
         """The provider may not keep a response that was cancelled."""
         return (self.started, str(self.request.get("previous_response_id") or "")) if self.started else None
+
+    def unanswered(self, notice: str) -> tuple[str, list[Json]] | None:
+        """The client takes its results for delivered, and the provider rejects a call that has none."""
+        previous = self.request.get("previous_response_id")
+        results = [result for item in objects(self.request.get("input")) if (result := _withheld(item, notice))]
+        return (previous, results) if isinstance(previous, str) and results else None
+
+    def _answer_calls(self, results: list[Json]) -> bool:
+        """Puts those results first that the request lacks. Returns whether there were any."""
+        items = self.request.get("input") or []
+        if not isinstance(items, list):
+            items = [{"role": "user", "content": items}]
+        answered = [_call_of(item) for item in objects(items) if item.get("type") in _RESULTS]
+        if missing := [result for result in results if _call_of(result) not in answered]:
+            self.request["input"] = copy.deepcopy(missing) + items
+        return bool(missing)
 
     def _disown(self, at: int) -> None:
         """The provider would look our id up, and wants reasoning to be followed by its own next item."""

@@ -8,7 +8,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 
 from guards.formats.edits import Edit
-from guards.masking.vault import MARKDOWN_ESCAPE, Vault, canonical
+from guards.masking.vault import MARKDOWN_ESCAPE, Vault, canonical, loose
 
 
 class Restorer:
@@ -26,10 +26,13 @@ class Restorer:
         if "\\" in text:
             text = text if final else text.removesuffix("\\")  # it may be about to escape something
             escaped = [match.start() - count for count, match in enumerate(MARKDOWN_ESCAPE.finditer(text))]
-        plain, placeholders = canonical(text), self._vault.placeholders
-        found, open_starts = placeholders.find(plain), [] if final else placeholders.open_starts(plain)
+        plain = canonical(text)
+        searched = loose(plain)
+        placeholders = self._vault.placeholders
+        found = placeholders.find(searched)
+        open_starts = [] if final else placeholders.open_starts(searched)
         open_starts.append(len(plain))
-        edits, at = self._edits(found, open_starts, escaped) if found else ([], 0)
+        edits, at = self._edits(plain, found, open_starts, escaped) if found else ([], 0)
         decided = open_starts[bisect_left(open_starts, at) if at else 0]
         decided += bisect_left(escaped, decided) if escaped else 0
         self._undecided = self._undecided[decided:]
@@ -37,17 +40,19 @@ class Restorer:
         return edits
 
     def _edits(
-        self, found: list[tuple[int, int, int]], open_starts: list[int], escaped: Sequence[int]
+        self, plain: str, found: list[tuple[int, int, int]], open_starts: list[int], escaped: Sequence[int]
     ) -> tuple[list[Edit], int]:
         """With the end of the last placeholder that is certain."""
-        edits, at, placeholders = [], 0, self._vault.placeholders.strings
-        for index, start, end in sorted(found, key=lambda m: (m[1], -m[2])):
-            if start < at:
+        edits = []
+        at = 0
+        for _, start, end in sorted(found, key=lambda m: (m[1], -m[2])):
+            placeholder = self._vault.placeholder_for(plain[start:end])
+            if start < at or placeholder is None:
                 continue
             if open_starts[bisect_left(open_starts, at)] <= start:
                 break
             at = end
-            if (original := self._vault.originals[placeholders[index]]) is not None:
+            if (original := self._vault.originals[placeholder]) is not None:
                 if escaped:
                     first, last = bisect_left(escaped, start), bisect_left(escaped, end)
                     # A lone backslash before a placeholder is the text's own, as in a Windows path.

@@ -2,6 +2,7 @@
 
 import re
 import string
+from collections import Counter
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,7 +10,13 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.hmac import HMAC
 
 from guards.detect.literals import Literals, without_surrogates
+from guards.detect.passages import utf8
 from guards.detect.rules import Rule
+from guards.masking.known import Known
+from guards.masking.pieces import Cut
+
+DERIVED = re.compile(r"(?<![A-Z0-9_])[A-Z][A-Z0-9_]*_[0-9a-f]{8}(?:[0-9a-f]{24})?")
+"""What a placeholder of the default type looks like."""
 
 MARKDOWN_ESCAPE = re.compile(r"\\(?=[!-/:-@\[\]-`{-~])")
 _ASCII_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
@@ -21,6 +28,11 @@ def canonical(text: str) -> str:
         text = MARKDOWN_ESCAPE.sub("", text)
     # Beyond ASCII, `lower` can change a text's length.
     return text.lower() if text.isascii() else without_surrogates(text).translate(_ASCII_LOWER)
+
+
+def loose(text: str) -> str:
+    """Of canonical text. A model that names a file after a placeholder puts dashes for its underscores."""
+    return text.replace("-", "_").replace(" ", "_")
 
 
 @lru_cache(maxsize=1)
@@ -39,48 +51,102 @@ class Entry(NamedTuple):
 class Vault:
     """Belongs to one request, or to one WebSocket."""
 
-    def __init__(self, key: bytes) -> None:
+    def __init__(self, key: bytes, cuts_values: bool = True) -> None:
         self._key = key
-        self._literals: Literals | None = None
+        self.cuts_values = cuts_values
+        """Whether a value's awkward characters stay visible between the placeholders of its pieces."""
         self.entries: dict[str, Entry] = {}
-        self._numbers: dict[str, int] = {}
-        self._unrestored: dict[str, str] = {}
+        """By value."""
+        self.pieces: dict[str, Entry] = {}
+        """By the keyed digest of each piece's place in its value."""
+        self.known: dict[str, Known] = {}
+        """The values that are masked wherever they stand in the conversation."""
         self.originals: dict[str, str | None] = {}
         """By canonical placeholder. None for one that is not to be restored."""
-        self.counts: dict[str, int] = {}
-        """By rule, how many values have been issued since this was last replaced."""
         self.restores = False
+        self._derived: set[str] = set()  # the canonical placeholders of the default type
+        self._literals: Literals | None = None
+        self._numbers: dict[str, int] = {}
+        self._unrestored: dict[str, str] = {}
+        self.begin_request()
+
+    def begin_request(self) -> None:
+        self.masked: dict[str, str] = {}
+        """For the identity of each value that this request has, the name of its rule."""
+        self.met: dict[str, Known] = {}
+        """The known values that this request has."""
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.entries or self.pieces)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many distinct values this request has, by rule."""
+        return dict(Counter(self.masked.values()))
 
     @property
     def placeholders(self) -> Literals:
-        if self._literals is None or len(self._literals.strings) != len(self.originals):
-            self._literals = Literals(self.originals)
+        """To be looked for in loose text. Ask `placeholder_for` about each that is found."""
+        if self._literals is None:
+            self._literals = Literals(dict.fromkeys(map(loose, self.originals)))
         return self._literals
+
+    def placeholder_for(self, text: str) -> str | None:
+        """The key of `originals` that this canonical text means, if any."""
+        if text in self.originals:
+            return text
+        return loose(text) if loose(text) in self._derived else None
+
+    def is_made_of_placeholders(self, value: str) -> bool:
+        """As in a summary that the provider has written. Masked again, they could not be restored."""
+        if not self._derived or "_" not in value:
+            return False
+        rest = DERIVED.sub(lambda found: "" if found[0].lower() in self._derived else found[0], value)
+        return rest != value and not any(map(str.isalnum, rest))
+
+    def know(self, known: Known) -> None:
+        self.met.setdefault(known.value, known)
+        self.known.setdefault(known.value, known)
+
+    def count(self, known: Known) -> None:
+        self.masked.setdefault(known.identity, known.rule.name)
 
     def recall(self, entry: Entry) -> None:
         """Takes over what an earlier request of the same conversation issued."""
-        if entry.value in self.entries:
-            self.originals.setdefault(canonical(entry.placeholder), entry.value if entry.restore else None)
-        else:
-            self._add(entry)
+        self.entries.setdefault(entry.value, entry)
+        self._register(entry)
 
-    def _add(self, entry: Entry) -> None:
-        self.entries[entry.value] = entry
+    def recall_piece(self, digest: str, entry: Entry) -> None:
+        self.pieces.setdefault(digest, entry)
+        self._register(entry)
+
+    def _register(self, entry: Entry) -> None:
         if entry.placeholder:
-            self.originals.setdefault(canonical(entry.placeholder), entry.value if entry.restore else None)
+            key = canonical(entry.placeholder)
+            self.originals.setdefault(key, entry.value if entry.restore else None)
+            if DERIVED.fullmatch(entry.placeholder):
+                self._derived.add(key)
             self.restores |= entry.restore
+            self._literals = None
 
     def copy(self) -> "Vault":
-        other = Vault(self._key)
-        for entry in self.entries.values():
-            other._add(entry)
+        other = Vault(self._key, self.cuts_values)
+        other.entries = dict(self.entries)
+        other.pieces = dict(self.pieces)
+        other.known = dict(self.known)
+        other.originals = dict(self.originals)
+        other.restores = self.restores
+        other._derived = set(self._derived)
         return other
 
     def issue(self, value: str, rule: Rule, replacement: str = "") -> str:
         """The placeholder of `value`. `replacement` is what a `replace` rule makes of it."""
         if value not in self.entries:
             if rule.type != "replace":
-                placeholder = self._derived(value, rule)
+                # Providers' prompt caches and users' stored conversations depend on this staying as it is.
+                digest = self._digest(utf8(value))
+                placeholder = digest[:32] if rule.type == "hash" else self._named(digest, rule)
             elif not replacement:
                 placeholder = ""
             elif rule.restore:
@@ -89,17 +155,22 @@ class Vault:
                 if replacement not in self._unrestored:
                     self._unrestored[replacement] = self._numbered(replacement)
                 placeholder = self._unrestored[replacement]
-            self._add(Entry(value, placeholder, rule.name, rule.restore))
-            self.counts[rule.name] = self.counts.get(rule.name, 0) + 1
+            self.recall(Entry(value, placeholder, rule.name, rule.restore))
         return self.entries[value].placeholder
 
-    def _derived(self, value: str, rule: Rule) -> str:
-        # Providers' prompt caches and users' stored conversations depend on this staying as it is.
+    def issue_piece(self, cut: Cut, number: int, rule: Rule) -> str:
+        """It is derived from all the pieces. So the piece `2024` reads differently in each value that has it."""
+        digest = self._digest(b"\xffpiece %d of %b" % (number, cut.digest))  # no value is this, as 0xff is not UTF-8
+        if digest not in self.pieces:
+            self.recall_piece(digest, Entry(cut.pieces[number], self._named(digest, rule), rule.name, rule.restore))
+        return self.pieces[digest].placeholder
+
+    def _digest(self, data: bytes) -> str:
         keyed = _keyed(self._key).copy()
-        keyed.update(value.encode("utf-8", "surrogatepass"))
-        digest = keyed.finalize().hex()
-        if rule.type == "hash":
-            return digest[:32]
+        keyed.update(data)
+        return keyed.finalize().hex()
+
+    def _named(self, digest: str, rule: Rule) -> str:
         short = f"{rule.name.upper()}_{digest[:8]}"
         return short if short.lower() not in self.originals else f"{rule.name.upper()}_{digest[8:40]}"
 

@@ -15,6 +15,7 @@ from guards.pipeline.channel import Channel, Track
 from guards.pipeline.guarding import Denied, Guarding
 from guards.pipeline.heavy import LARGE, aside
 from guards.pipeline.moderating import answer_slots_for, judge_answer, judge_attachments
+from guards.pipeline.unrestored import note_unrestored
 from guards.pipeline.writing import move_spans, write_text
 
 
@@ -41,6 +42,8 @@ def _feed(guarding: Guarding, slots: list[Slot], channels: dict[int, Channel]) -
         channels[id(slot)].feed(slot.get(), final=True)
         if source := channels[id(slot)].denied:
             raise guarding.word_denial(source)
+        if guarding.format.is_tool_call(slot):
+            note_unrestored(guarding, channels[id(slot)].source)
 
 
 def _read(guarding: Guarding, data: bytes, content_type: str) -> tuple[Any, list[Slot], Callable[[], bytes]]:

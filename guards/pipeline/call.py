@@ -113,7 +113,7 @@ def _read_body(head: Head, data: bytes, policy: Policy, claims: Claims, claim: C
 
     if format := _known_format(head, body.root, claims if claim else [], policy):
         mended = format.mend(policy.past)
-        slots = format.request_slots()
+        slots = format.text_slots()
         if isinstance(body, JsonBody):
             body.watch(slots)
         return Call(format, body.root, slots, body if isinstance(body, JsonBody) else body.encode, mended)

@@ -121,6 +121,7 @@ class Channel:
         self.tracks: list[Track] = []
         self.length = 0
         self.closed = False
+        self.is_tool_call = False
         self.denied: str | None = None
         """The list that denies this text."""
 

@@ -24,7 +24,7 @@ def _batch_request(line: str, head: Head) -> tuple[list[Slot], list[Attachment],
     format = max(FORMATS, key=lambda each: each.claim(head))
     if not format.claim(head):
         return None
-    slots = format(head, body).request_slots()
+    slots = format(head, body).text_slots()
     attachments = [Attachment(body, slot) for slot in slots if slot.kind is Kind.MEDIA]
     return [s for s in slots if s.kind is not Kind.MEDIA], attachments, lambda: rewrite(line, root)
 

@@ -48,6 +48,8 @@ class Exchange:
         self.report = self.guarding.report
         self.forwarding: forwarding.Forwarding | None = None
         """After `request`, what is to change besides the body."""
+        self._onlooker: Guarding | None = None
+        """Set for an answer with nothing to guard, in which only unrestored placeholders are looked for."""
 
     def needs_body(self) -> bool:
         """If not, the request passes unguarded and unbuffered, and this exchange is over."""
@@ -87,6 +89,8 @@ class Exchange:
         """For a body that has outgrown the limit while it arrives. None lets it go on unguarded."""
         if phase == "request" and not must_be_read(self._head, self._policy, self._claims):
             reply = self._pass_unknown()
+        elif self._onlooker:
+            reply = None
         else:
             reply = self._failure(limits.past("body_mb", "the body"), phase)
         reply = None if self._policy.watches else reply
@@ -104,10 +108,14 @@ class Exchange:
         """How the answer with these headers is to be guarded."""
         format, policy = self.guarding.format, self._policy
         if status == 101 and self.report.format and isinstance(format, Responses):
+            self.report.is_call = False
             return Handling.SOCKET
-        has_work = policy.words or policy.checking("response") or self.guarding.vault.entries
-        if not (self.report.format and has_work) or self._head.method == "HEAD" or status in (101, 204, 304):
+        if not self.report.format or self._head.method == "HEAD" or status in (101, 204, 304):
             return Handling.PASS
+        if not (policy.words or policy.checking("response")) and self.guarding.vault.is_empty:
+            if status >= 300 or not format.may_call_tools:
+                return Handling.PASS
+            self._onlooker = self.guarding.onlooker()
         media = media_type(headers.get("content-type", ""))
         if (isinstance(format, OtherApi) and not _TEXTUAL.match(media)) or (
             status < 400 and not format.has_answer_text
@@ -117,32 +125,37 @@ class Exchange:
         if framing is None:
             return Handling.WHOLE
         try:
-            stream = GuardedStream(self.guarding, framing, codings_of(headers), status >= 400)
+            stream = GuardedStream(self._onlooker or self.guarding, framing, codings_of(headers), status >= 400)
         except Unreadable:
-            return Handling.WHOLE  # `answer` will refuse it, while the status line can still say so
-        return WatchedStream(stream) if policy.watches else stream
+            # `answer` will refuse it, while the status line can still say so.
+            return Handling.PASS if self._onlooker else Handling.WHOLE
+        return WatchedStream(stream) if policy.watches or self._onlooker else stream
 
     async def answer(self, status: int, headers: Mapping[str, str], data: bytes) -> bytes | Reply | None:
-        outcome = await self._answer(status, headers, data)
-        return None if self._policy.watches else outcome
+        guarding = self._onlooker or self.guarding
+        try:
+            outcome = await self._answer(guarding, status, headers, data)
+        except Exception as error:
+            outcome = None if self._onlooker else self._failure(error, "response")
+        return None if self._policy.watches or self._onlooker else outcome
 
-    async def _answer(self, status: int, headers: Mapping[str, str], data: bytes) -> bytes | Reply | None:
+    async def _answer(
+        self, guarding: Guarding, status: int, headers: Mapping[str, str], data: bytes
+    ) -> bytes | Reply | None:
         content_type = headers.get("content-type", "")
         try:
             data = await aside(len(data) > LARGE, decompressed, data, headers)
-            framing = self.guarding.format.framing_of(media_type(content_type))
+            framing = guarding.format.framing_of(media_type(content_type))
             if framing or _EVENTS.match(data):
-                stream = GuardedStream(self.guarding, framing or ServerSentEvents(), is_error=status >= 400)
+                stream = GuardedStream(guarding, framing or ServerSentEvents(), is_error=status >= 400)
                 guarded = stream.feed(data) + await stream.rest()
             else:
-                guarded = await guard_answer(self.guarding, data, content_type, status >= 400)
+                guarded = await guard_answer(guarding, data, content_type, status >= 400)
             return None if guarded == data else guarded
         except Denied as denial:
-            refusal = self.guarding.deny(denial, "response")
+            refusal = guarding.deny(denial, "response")
             # An error stays an error.
-            return self.guarding.format.refusal(refusal._replace(status=status) if status >= 400 else refusal)
-        except Exception as error:
-            return self._failure(error, "response")
+            return guarding.format.refusal(refusal._replace(status=status) if status >= 400 else refusal)
 
     async def _guard_request(self, call: Call) -> bytes | None:
         guarding = self.guarding

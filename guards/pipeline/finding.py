@@ -1,7 +1,7 @@
 """What a policy finds in some passages: by its rules, and by its model of names."""
 
 from guards.detect.passages import Passages
-from guards.detect.rules import Finding, Rule
+from guards.detect.rules import Finding
 from guards.detect.scanner import Sifted
 from guards.masking.masker import Findings, find
 from guards.pipeline.heavy import aside
@@ -12,11 +12,11 @@ async def find_all(
     policy: Policy, passages: Passages, is_large: bool = False, sifted: Sifted | None = None
 ) -> Findings:
     findings = await aside(is_large, find, passages, policy.scanner, sifted)
-    if policy.names and (mask := policy.settings.mask).names:
-        rules = {str(kind): Rule(kind) for kind in mask.names.kinds if kind not in mask.skip}
-        allowed, rank = {value.casefold() for value in mask.allow}, len(policy.scanner.rules)
+    if policy.names:
+        rules = policy.name_rules
+        rank = len(policy.scanner.rules)
         for at, text in enumerate(passages.texts):
             for start, end, kind in () if at in passages.outside else await policy.names.find(text):
-                if kind in rules and text[start:end].casefold() not in allowed:
+                if kind in rules and not policy.scanner.allows(text[start:end]):
                     findings.setdefault(at, []).append(Finding(start, end, rules[kind], rank, start))
     return findings

@@ -9,8 +9,8 @@ from guards.config.schema import AwsSigning, Upstream
 from guards.errors import Forbidden, Unavailable
 from guards.formats.other import OtherApi
 from guards.pipeline.guarding import Guarding
-from guards.pipeline.keeping import CREDENTIAL_HEADERS
 from guards.pipeline.policy import globs
+from guards.pipeline.remembering import CREDENTIAL_HEADERS
 
 _SCOPE = re.compile(r"AWS4-HMAC-SHA256 .*?Credential=[^/]*/\d+/([a-z0-9-]+)/([a-z0-9-]+)/aws4_request")
 _CLIENTS_OWN = (*CREDENTIAL_HEADERS, "cookie", "openai-organization", "openai-project")

@@ -3,14 +3,15 @@
 import logging
 import secrets
 import traceback
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from guards.errors import Forbidden, GuardError, PastLimit, Unavailable, Unreadable
 from guards.formats.base import Format, Refusal
 from guards.formats.head import Head
 from guards.formats.slots import Kind
-from guards.masking.vault import Vault
 from guards.pipeline.channel import Channel
+from guards.pipeline.history import NOTICE
 from guards.pipeline.policy import Policy
 from guards.telemetry.log import printable
 from guards.telemetry.report import NOUNS, Phase, Report
@@ -56,11 +57,20 @@ class Guarding:
     def __init__(self, policy: Policy, head: Head, format: Format) -> None:
         self.policy, self.head, self.format = policy, head, format
         self.consumer = policy.consumer(head)
-        self.vault = Vault(policy.key)
+        self.vault = policy.new_vault()
         self.report = Report(head.host, self.consumer, head.headers.get("traceparent", ""), watched=policy.watches)
         self.chat_id = secrets.token_hex(16) if policy.services else ""
         self.reference = ""
         """The end of the masked request, for services that judge an answer against it."""
+        self.request_texts: Sequence[str] = ()
+        """As they came."""
+
+    def onlooker(self) -> "Guarding":
+        """For reading an answer that passes as it is. Of its report, only the unrestored placeholders count."""
+        other = Guarding(self.policy, self.head, self.format)
+        other.request_texts = self.request_texts
+        other.report.unrestored = self.report.unrestored
+        return other
 
     def log(self, level: int, message: str) -> None:
         logger.log(level, f"mitmguard: {printable(self.head.host)}: {message}")
@@ -76,6 +86,8 @@ class Guarding:
         self.policy.history.remember(denial.refusal)
         if abandoned := self.format.abandoned():
             self.policy.history.remember_cut(*abandoned)
+        if unanswered := self.format.unanswered(NOTICE):
+            self.policy.history.remember_unanswered(*unanswered)
         return denial.refusal
 
     def _describe(self, error: Exception, phase: Phase) -> Failure:

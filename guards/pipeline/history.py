@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from guards import limits
-from guards.formats.base import Past, Refusal
+from guards.formats.base import Json, Past, Refusal
 from guards.formats.slots import Slot
 from guards.store.lru import Lru
 
@@ -49,6 +49,7 @@ class History:
     def __init__(self) -> None:
         self._seen: Lru[bool] = Lru(4 * limits.MB)
         self._cut: Lru[str] = Lru(4 * limits.MB)
+        self._unanswered: Lru[list[Json]] = Lru(4 * limits.MB)
 
     def remember(self, refusal: Refusal, texts: Sequence[Text] = (), consumer: str | None = None) -> None:
         self._seen.put(_ending(refusal.message), True, _ENDING)
@@ -59,8 +60,11 @@ class History:
     def remember_cut(self, name: str, instead: str) -> None:
         self._cut.put(name, instead, len(name) + len(instead))
 
+    def remember_unanswered(self, response_id: str, results: list[Json]) -> None:
+        self._unanswered.put(response_id, results, len(response_id) + len(str(results)))
+
     def past(self, messages: Sequence[str]) -> Past:
-        return Past(self._recogniser(messages), self._cut.get)
+        return Past(self._recogniser(messages), self._cut.get, self._unanswered.get)
 
     def _recogniser(self, messages: Sequence[str]) -> Callable[[str], bool]:
         """Tells whether a model's turn ends in a refusal: one of `messages`, or one given before."""

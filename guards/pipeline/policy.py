@@ -5,21 +5,30 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from guards.config.files import ConfigError
 from guards.config.load import Loaded
 from guards.config.schema import Config, Deny, Mask, Match, Route, Settings, Upstream
 from guards.detect.names import NameModel
+from guards.detect.rules import Rule
 from guards.detect.scanner import Scanner
 from guards.detect.words import WordList
 from guards.formats.base import Past, Refusal, Reply
 from guards.formats.document import dump
 from guards.formats.head import Head
 from guards.formats.other import JsonPath, compile_path
+from guards.masking.vault import Vault
 from guards.moderation.base import ModeratorSettings
 from guards.moderation.service import Service
 from guards.pipeline.history import History
+from guards.pipeline.memory import Memory
 from guards.store.base import Store
+
+
+class RankedRule(NamedTuple):
+    rule: Rule
+    rank: int
 
 
 @dataclass(frozen=True)
@@ -35,6 +44,33 @@ class Policy:
     services: Sequence[Service]
     store: Store
     history: History
+    memory: Memory
+    local_user: str | None
+    """Under `run`, who every request comes from."""
+
+    @cached_property
+    def name_rules(self) -> dict[str, Rule]:
+        """One for each kind that the model of names is to find."""
+        mask = self.settings.mask
+        kinds = [str(kind) for kind in mask.names.kinds if kind not in mask.skip] if mask.names else []
+        return {kind: Rule(kind, subject="personal", spares_words=True) for kind in kinds}
+
+    @cached_property
+    def rules(self) -> dict[str, RankedRule]:
+        """By name."""
+        rules: dict[str, RankedRule] = {}
+        for rank, rule in enumerate([*self.scanner.rules, *self.name_rules.values()]):
+            rules.setdefault(rule.name, RankedRule(rule, rank))
+        return rules
+
+    @cached_property
+    def placeholder_pattern(self) -> re.Pattern[str]:
+        """Matches what could be a placeholder of one of the rules."""
+        names = [name.upper() for name, ranked in self.rules.items() if ranked.rule.type == "placeholder"]
+        return re.compile(f"(?:{'|'.join(map(re.escape, names)) or '(?!)'})_[0-9a-f]{{8}}(?:[0-9a-f]{{24}})?")
+
+    def new_vault(self) -> Vault:
+        return Vault(self.key, cuts_values=self.settings.mask.punctuation == "visible")
 
     @cached_property
     def upstream(self) -> Upstream | None:
@@ -90,8 +126,22 @@ def _name_model(model: str, threshold: float) -> NameModel:
 
 
 class Policies:
-    def __init__(self, loaded: Loaded, key: bytes, store: Store, history: History) -> None:
-        self._loaded, self._key, self._store, self._history = loaded, key, store, history
+    def __init__(
+        self,
+        loaded: Loaded,
+        key: bytes,
+        store: Store,
+        history: History,
+        memory: Memory | None = None,
+        local_user: str | None = None,
+    ) -> None:
+        """`history` and `memory` are passed in so that they outlast a reload."""
+        self._loaded = loaded
+        self._key = key
+        self._store = store
+        self._history = history
+        self._memory = memory or Memory(store)
+        self._local_user = local_user
         # Routes that leave a section alone share what is compiled from it.
         self._scanners: dict[tuple[str, WordList], Scanner] = {}
         self._word_lists: dict[str, WordList] = {}
@@ -121,6 +171,8 @@ class Policies:
             [self._service(each) for each in settings.moderation],
             self._store,
             self._history,
+            self._memory,
+            self._local_user,
         )
 
     def _service(self, settings: ModeratorSettings) -> Service:
@@ -129,7 +181,7 @@ class Policies:
         return self._services[id(settings)]
 
     def _scanner(self, mask: Mask, words: WordList) -> Scanner:
-        name = mask.model_dump_json(exclude={"names", "mcp", "hint"}), words
+        name = mask.model_dump_json(exclude={"names", "mcp", "hint", "punctuation"}), words
         if name not in self._scanners:
             self._scanners[name] = Scanner([rule.compiled for rule in self._loaded.rules(mask)], mask.allow, words)
         return self._scanners[name]

@@ -25,6 +25,7 @@ from guards.pipeline.channel import Channel
 from guards.pipeline.gate import Gate
 from guards.pipeline.guarding import Guarding
 from guards.pipeline.moderating import answer_slots_for
+from guards.pipeline.unrestored import note_unrestored
 from guards.pipeline.writing import move_spans, write_text
 from guards.store.lru import Lru
 
@@ -183,6 +184,7 @@ class EventQueue:
                 channel = None
         if channel is None or channel.closed:
             channel = self._guarding.channel(piece.slot.kind)
+            channel.is_tool_call = self._guarding.format.is_tool_call(piece.slot)
             for gate in gates:
                 gate.watch(channel)
         if name:
@@ -195,6 +197,8 @@ class EventQueue:
         channel.feed(text, final)
         if channel.denied:
             raise self._guarding.word_denial(channel.denied)
+        if final and channel.is_tool_call:
+            note_unrestored(self._guarding, channel.source)
         if final:
             self._closed.put((channel.kind, channel.source), channel, 4 * channel.length + 2000)
 

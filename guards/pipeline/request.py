@@ -4,11 +4,12 @@ import asyncio
 from collections import defaultdict
 
 from guards.detect.scanner import Sifted
+from guards.detect.seen import digest_of
 from guards.formats.attachments import Attachment
 from guards.formats.edits import Edit, in_order, splice
 from guards.formats.other import OtherApi, select, touches
 from guards.formats.slots import Slot
-from guards.masking.masker import Findings, mask
+from guards.masking.masker import Findings, Hits, mask
 from guards.masking.vault import Vault
 from guards.moderation.base import Media
 from guards.moderation.service import Service
@@ -20,6 +21,7 @@ from guards.pipeline.guarding import Denied, Guarding
 from guards.pipeline.heavy import aside
 from guards.pipeline.history import NOTICE
 from guards.pipeline.moderating import Judged, judge, media_of, settle
+from guards.pipeline.remembering import CallersMemory
 
 HINT = "Some values here are replaced by placeholders. Wherever you need one, copy it exactly as it is written."
 _REFERENCE_LENGTH = 2000
@@ -43,6 +45,7 @@ class _Request:
 
     async def guard(self) -> bool:
         policy, settings, is_large = self._policy, self._policy.settings, self._call.is_large
+        self._guarding.request_texts = self._contents.passages.texts
         sifted = await aside(is_large, policy.scanner.sift, self._contents.passages)
         for at, source in sifted.denied.items():
             self._withhold_found(at, self._guarding.word_denial(source))
@@ -91,19 +94,26 @@ class _Request:
 
     async def _mask(self, sifted: Sifted, for_upstream: bool) -> None:
         vault = self._guarding.vault if for_upstream else self._guarding.vault.copy()
-        vault.counts = {}
+        vault.begin_request()
         # A withheld passage is scanned too: it may be what shows that a word elsewhere is a password.
         findings = await find_all(self._policy, self._contents.passages, self._call.is_large, sifted)
         for at in sorted(findings) if (denying := self._policy.settings.deny.rules) else ():
             if name := next((each.rule.name for each in findings[at] if each.rule.name in denying), None):
                 self._withhold_found(at, Denied(self._policy.refusal, name, f"the rule {name} found a value"))
-        self._masked = await aside(self._call.is_large, self._masked_texts, findings, vault)
-        if for_upstream:
+        memory = CallersMemory(self._guarding)
+        remembered = await memory.find(self._contents.passages, self._call.is_large)
+        self._masked = await aside(self._call.is_large, self._masked_texts, findings, vault, remembered)
+        if not for_upstream:
+            return
+        if vault.masked:
             self._guarding.report.masked = vault.counts
+            self._guarding.report.values = {digest_of(identity): rule for identity, rule in vault.masked.items()}
+        if not self._policy.watches:
+            await memory.remember(list(vault.met.values()))
 
-    def _masked_texts(self, findings: Findings, vault: Vault) -> dict[int, str]:
+    def _masked_texts(self, findings: Findings, vault: Vault, remembered: Hits) -> dict[int, str]:
         self._contents.share_findings(findings)
-        return self._contents.edited(mask(self._contents.passages, findings, vault))
+        return self._contents.edited(mask(self._contents.passages, findings, vault, remembered))
 
     def _masked_text(self, at: int) -> str:
         return self._masked.get(at, self._contents.passages.texts[at])

@@ -140,18 +140,26 @@ class GuardedSocket:
         if not isinstance(root, dict):
             raise Unreadable("a message is not a JSON object")
         guarding.format = format = type(self._format)(guarding.head, root)
+        guarding.report.model = format.model or guarding.report.model
+        guarding.report.is_call = root.get("type") == "response.create"
         mended = format.mend(guarding.policy.history.past([]))
-        call = Call(format, root, format.request_slots(), lambda: rewrite(text, root).encode(), mended)
+        call = Call(format, root, format.text_slots(), lambda: rewrite(text, root).encode(), mended)
         changed = await guard_request(guarding, call)
         await keeping.keep(guarding, format.handles(None))
-        if root.get("type") == "response.create":
-            self._format, self._handshake.reference = format, guarding.reference
+        if guarding.report.is_call:
+            self._format = format
+            self._handshake.reference = guarding.reference
+            self._handshake.request_texts = guarding.request_texts
         return call.encode() if changed else data
 
     def _guarding(self, format: Responses) -> Guarding:
         guarding = Guarding(self._handshake.policy, self._handshake.head, format)
-        guarding.vault, guarding.reference = self._handshake.vault, self._handshake.reference
-        guarding.report.format, guarding.report.model = format.name, format.model
+        guarding.vault = self._handshake.vault
+        guarding.reference = self._handshake.reference
+        guarding.request_texts = self._handshake.request_texts
+        guarding.report.format = format.name
+        guarding.report.model = format.model
+        guarding.report.is_call = False
         return guarding
 
     def _tell(self, events: list[Outgoing]) -> None:
@@ -173,5 +181,6 @@ class GuardedSocket:
 
     def _report(self, guarding: Guarding) -> None:
         """Most messages are a moment of audio, and not worth a record."""
-        if guarding.report.verdict != "passed" or guarding.report.allowed_errors:
-            self._record(guarding.report)
+        report = guarding.report
+        if report.is_call or report.verdict != "passed" or report.allowed_errors or report.unrestored:
+            self._record(report)

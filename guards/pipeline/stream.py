@@ -190,7 +190,7 @@ class GuardedStream:
         held = self._queue.hold(event, reading)
         self._answered |= () in reading.ends
         guarding = self._guarding
-        if guarding.vault.entries and (handles := set(guarding.format.handles(event.data)) - self._kept):
+        if not guarding.vault.is_empty and (handles := set(guarding.format.handles(event.data)) - self._kept):
             self._kept |= handles
             self._before_sending(held, keeping.keep(guarding, list(handles)))
         if self._gates and (media := [p.slot for p in reading.pieces if p.slot.kind is Kind.MEDIA]):

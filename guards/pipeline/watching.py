@@ -1,4 +1,4 @@
-"""For `mode: watch`: a stream that passes as it is, while a guard beside it notes what it would do."""
+"""A stream that passes as it is, while a guard beside it takes notes, as under `mode: watch`."""
 
 from guards.pipeline.stream import GuardedStream
 

@@ -8,7 +8,7 @@ import json
 from pathlib import Path
 from typing import Any, Literal
 
-Kind = Literal["listening", "call"]
+Kind = Literal["listening", "report"]
 Entry = dict[str, Any]
 
 

@@ -2,19 +2,20 @@
 
 import asyncio
 import logging
+import socket
 from collections.abc import Callable
-from functools import lru_cache
 from pathlib import Path
 
 from guards import limits
 from guards.config.files import ConfigError
 from guards.config.load import Loaded, load
+from guards.config.schema import Config
 from guards.pipeline.guarding import log_fault
 from guards.pipeline.history import History
 from guards.pipeline.policy import Policies
+from guards.proxy import journal
 from guards.proxy.key import placeholder_key
-from guards.store.base import Store
-from guards.store.memory import MemoryStore
+from guards.proxy.stores import Stores
 
 logger = logging.getLogger(__name__)
 
@@ -31,21 +32,19 @@ def _stamp(path: Path) -> tuple[int, int, int] | None:
     return status.st_mtime_ns, status.st_size, status.st_ino
 
 
-@lru_cache(maxsize=2)  # a reload keeps its connections
-def _shared_store(url: str, key: bytes) -> Store:
-    from guards.store.redis import RedisStore
-
-    try:
-        return RedisStore(url, key)
-    except ValueError:  # its message may quote the password
-        raise ConfigError("`store` is not a valid redis://, rediss:// or unix:// URL") from None
+def _local_user(config: Config) -> str | None:
+    """Under `run`. The confdir is one user's already, but Redis may serve many machines."""
+    if journal.current is None:
+        return None
+    return f"{Path.home()} on {socket.gethostname()}" if config.store else ""
 
 
 class Loading:
     def __init__(self, prepare: Callable[[Loaded], None]) -> None:
         """`prepare` sees each config before it takes effect, and may raise ConfigError."""
         self._prepare = prepare
-        self._history, self._store = History(), MemoryStore()
+        self._history = History()
+        self._stores = Stores()
         self._source: tuple[Path, Path] | None = None
         self._stamps: Stamps = {}
         self.policies: Policies | None = None
@@ -89,10 +88,10 @@ class Loading:
 
     def _build(self, path: Path, confdir: Path, stamps: Stamps) -> tuple[Loaded, Policies]:
         loaded = load(path, lambda file: stamps.__setitem__(file, _stamp(file)))
-        url = loaded.config.store
-        key = placeholder_key(loaded.config.key, confdir, shared=url is not None)
-        store = self._store if url is None else _shared_store(url.get_secret_value(), key)
-        return loaded, Policies(loaded, key, store, self._history)
+        config = loaded.config
+        key = placeholder_key(config.key, confdir, shared=config.store is not None)
+        store, memory = self._stores.open(config, key, confdir)
+        return loaded, Policies(loaded, key, store, self._history, memory, _local_user(config))
 
     def _install(self, loaded: Loaded, policies: Policies) -> None:
         self._prepare(loaded)

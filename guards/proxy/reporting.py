@@ -55,7 +55,13 @@ class Reporting:
         for audit in {each.path: each for each in self._audits.values()}.values() if self._audits else ():
             audit.record(report)
         if journal.current:
-            journal.current.write("call", verdict=report.verdict, rules=report.masked)
+            journal.current.write(
+                "report",
+                verdict=report.verdict,
+                is_call=report.is_call,
+                values=report.values if report.masked else {},
+                unrestored=report.unrestored,
+            )
         if self._server:
             metrics.count(report)
         if self._traces:

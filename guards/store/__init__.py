@@ -1,1 +1,1 @@
-"""State that outlives a request: cached verdicts, kept vaults and the services' quotas."""
+"""State that outlives a request: cached verdicts, kept vaults, remembered values and the services' quotas."""

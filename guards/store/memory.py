@@ -6,7 +6,7 @@ from collections import defaultdict, deque
 from collections.abc import Sequence
 
 from guards import limits
-from guards.store.base import QUOTA_WINDOW, Shelf
+from guards.store.base import QUOTA_WINDOW, News, Shelf
 from guards.store.lru import Lru
 
 
@@ -22,6 +22,12 @@ class MemoryStore:
 
     async def put(self, shelf: Shelf, key: bytes, value: bytes, seconds: int) -> None:
         self._shelves[shelf].put(key, (value, time.monotonic() + seconds), len(key) + len(value))
+
+    async def remember(self, caller: bytes, records: Sequence[bytes], seconds: float) -> None:
+        """Records are only for other processes: this one has its own copy of them."""
+
+    async def news(self, caller: bytes, since: int) -> News:
+        return News([], 0)
 
     async def take_turn(self, quota: str, per_second: int) -> None:
         calls = self._calls[quota]

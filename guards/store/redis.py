@@ -1,12 +1,15 @@
 """The store that replicas share. Redis sees no value, and no name that can be guessed without the key.
 
 Stored form, version 1: under `mitmguard:1:SHELF:HMAC`, a 12-byte nonce and then the value in AES-256-GCM,
-with that name as associated data. Both keys are derived from the placeholder key.
+with that name as associated data. Both keys are derived from the placeholder key. A caller's remembered values
+are a sorted set under `mitmguard:1:remembered:HMAC`: each is sealed by `Sealer`, with the time of its writing as
+its score. `mitmguard:1:forgotten` has the time at which the store was last emptied.
 """
 
 import asyncio
 import hmac
 import logging
+import math
 import os
 import time
 from collections import defaultdict
@@ -24,8 +27,9 @@ from redis.backoff import NoBackoff
 from guards import limits
 from guards.cancelling import staying_cancelled
 from guards.errors import Unavailable
-from guards.store.base import QUOTA_WINDOW, Shelf
+from guards.store.base import MICROSECONDS, QUOTA_WINDOW, News, Record, Shelf
 from guards.store.memory import MemoryStore
+from guards.store.sealing import Sealer
 
 logger = logging.getLogger(__name__)
 
@@ -45,6 +49,19 @@ redis.call('PEXPIRE', KEYS[1], window)
 return 0
 """
 
+# Adds records, and drops those that are too old or too many. ARGV: milliseconds to keep, most records, the records.
+_REMEMBER = """
+local time = redis.call('TIME')
+local last = redis.call('ZRANGE', KEYS[1], -1, -1, 'WITHSCORES')[2]
+local now = math.max(time[1] * 1000000 + time[2], (last or 0) + 1)
+for index = 3, #ARGV do redis.call('ZADD', KEYS[1], string.format('%.0f', now), ARGV[index]) end
+redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', string.format('%.0f', now - ARGV[1] * 1000))
+redis.call('ZREMRANGEBYRANK', KEYS[1], 0, -ARGV[2] - 1)
+redis.call('PEXPIRE', KEYS[1], ARGV[1])
+"""
+_FORGOTTEN = "mitmguard:1:forgotten"
+_FORGOTTEN_SECONDS = 366 * 86400
+
 
 class RedisStore:
     def __init__(self, url: str, key: bytes) -> None:
@@ -52,8 +69,7 @@ class RedisStore:
         # One more try, at once, replaces a connection that a restart has closed.
         pool = BlockingConnectionPool.from_url(url, max_connections=32, retry=Retry(NoBackoff(), 1))
         self._redis: Any = Redis.from_pool(pool)
-        # No value to be masked can be either text, since 0xff is not UTF-8: a placeholder never shows these keys.
-        self._naming = hmac.digest(key, b"\xffstore names", "sha256")
+        self._sealer = Sealer(key)
         self._cipher = AESGCM(hmac.digest(key, b"\xffstore values", "sha256"))
         self._alone = MemoryStore()
         self._lines: dict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
@@ -88,6 +104,35 @@ class RedisStore:
             if self._repaying is None or self._repaying.done():
                 self._repaying = asyncio.create_task(self._repay())
 
+    async def remember(self, caller: bytes, records: Sequence[bytes], seconds: float) -> None:
+        name = self._name("remembered", caller)
+        sealed = [self._sealer.seal(record, name.encode()) for record in records]
+        async with self._reaching():
+            await self._redis.eval(_REMEMBER, 1, name, math.ceil(seconds * 1000), limits.REMEMBERED_VALUES, *sealed)
+
+    async def news(self, caller: bytes, since: int) -> News:
+        name = self._name("remembered", caller)
+        async with self._reaching():
+            commands = self._redis.pipeline(transaction=False)
+            commands.get(_FORGOTTEN)
+            commands.zrangebyscore(name, f"({since}", "+inf", withscores=True)
+            forgotten, members = await commands.execute()
+        records = [Record(self._sealer.open(sealed, name.encode()), int(score)) for sealed, score in members]
+        return News(records, int(forgotten or 0))
+
+    async def empty(self) -> None:
+        """Replicas that are running notice it, and forget too. Raises Unavailable."""
+        cursor = None
+        while cursor != 0:
+            async with self._reaching():
+                cursor, names = await self._redis.scan(cursor or 0, match="mitmguard:1:*", count=1000)
+                if names:
+                    await self._redis.unlink(*names)
+        async with self._reaching():
+            seconds, microseconds = await self._redis.time()
+            await self._redis.set(_FORGOTTEN, seconds * MICROSECONDS + microseconds, ex=_FORGOTTEN_SECONDS)
+            await self._redis.aclose()
+
     async def take_turn(self, quota: str, per_second: int) -> None:
         """Without Redis, each replica keeps to the quota by itself."""
         name = self._name("quota", f"{quota} {per_second}".encode())
@@ -102,7 +147,7 @@ class RedisStore:
         await self._alone.take_turn(quota, per_second)
 
     def _name(self, kind: str, key: bytes) -> str:
-        return f"mitmguard:1:{kind}:{hmac.digest(self._naming, key, 'sha256').hex()}"
+        return f"mitmguard:1:{kind}:{self._sealer.name(key).hex()}"
 
     def _open(self, name: str, sealed: bytes | None) -> bytes | None:
         try:

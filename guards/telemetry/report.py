@@ -21,6 +21,12 @@ class Report:
     model: str = ""
     masked: dict[str, int] = field(default_factory=dict)
     """Distinct values by rule."""
+    values: dict[int, str] = field(default_factory=dict)
+    """The rule of each of them, under a digest that means something only within this process."""
+    unrestored: list[str] = field(default_factory=list)
+    """The placeholders in the answer's tool calls that could not be restored."""
+    is_call: bool = True
+    """False for a WebSocket's handshake, and for its messages that ask for no answer."""
     denied: Phase | None = None
     label: str = ""
     """The kind of risk that it was denied for."""

@@ -8,18 +8,23 @@ rules:
     counterexamples: ['eyJ{{alnum:60}}']
 
   - name: private_key
-    description: PEM, OpenSSH and PGP private keys; one that is cut short as far as it goes
+    description: Each line of a PEM, OpenSSH or PGP private key, also in a diff, a numbered read or a part of it
+    # `body` is how the base64 of a PKCS #1, PKCS #8, SEC 1, Ed25519 or OpenSSH key begins.
+    # All OpenSSH keys of a kind have the same first line, which a diff leaves out. So their second is there too.
     regex: |-
       (?x) -----BEGIN[ A-Z0-9]{0,24}PRIVATE[ ]KEY(?:[ ]BLOCK)?-----
-      (?: (?=(?:[^-]|-(?!----)){0,400}?[A-Za-z0-9+/]{16})
-          (?:[^-]|-(?!----)){16,20000}+ -----END[ A-Z0-9]{0,24}PRIVATE[ ]KEY(?:[ ]BLOCK)?-----
-        | (?: (?:\s|\\+[nr])++ (?:[A-Za-z-]{4,12}:[ ][^\r\n\\]{1,80}(?:\s|\\+[nr])++)* (?:[0-9]+[\t→:|][ ]?)? [A-Za-z0-9+/=]{16,} )++ )
+      | (?P<end>-----END[ A-Z0-9]{0,24}PRIVATE[ ]KEY)
+      | (?P<body> MII[A-Za-z0-9+/]{2}[AQgw]IBA(?:AKBg|AKCA|DANBgkqhkiG9w0B) | MHcCAQEEI | MI[GH][A-Za-z0-9+/]AgEA(?:MBMG|MBAG)ByqGSM49
+                | MC4CAQAwBQYDK2V | b3BlbnNzaC1rZXktdjE | (?<![A-Za-z0-9/])(?:QyNTUxOQAAAC|NhAAAAAwEAAQAAA) )
+    extent: key_lines
     examples:
-      - "«-----BEGIN {{base32:3}} PRIVATE KEY-----\n{{base64:64}}\n{{base64:20}}==\n-----END {{base32:3}} PRIVATE KEY-----»\n"
-      - '"private_key": "«-----BEGIN {{base32:2}} PRIVATE KEY-----\n{{base64:64}}\n-----END {{base32:2}} PRIVATE KEY-----»\n"'
-      - "«-----BEGIN {{base32:7}} PRIVATE KEY-----\n{{base64:70}}\n{{base64:70}}»\n[output truncated]"
+      - "-----BEGIN {{base32:3}} PRIVATE KEY-----\n«{{base64:64}}»\n«{{base64:20}}==»\n-----END {{base32:3}} PRIVATE KEY-----\n"
+      - '"private_key": "-----BEGIN {{base32:2}} PRIVATE KEY-----\n«{{base64:64}}»\n-----END {{base32:2}} PRIVATE KEY-----\n"'
+      - "-----BEGIN {{base32:7}} PRIVATE KEY-----\n«{{base64:70}}»\n«{{base64:70}}»\n[output truncated]"
+      - "26\t«{{base64:64}}»\n27\t«{{base64:8}}»\n28\t-----END {{base32:3}} PRIVATE KEY-----"
     counterexamples:
       - 'if pem.startswith("-----BEGIN {{base32:3}} PRIVATE KEY-----"):'
+      - 'pem = "-----BEGIN {{base32:3}} PRIVATE KEY-----\n" + body + "\n-----END {{base32:3}} PRIVATE KEY-----"'
       - "-----BEGIN PUBLIC KEY-----\n{{base64:64}}\n-----END PUBLIC KEY-----"
 
   - name: age_key
@@ -30,7 +35,7 @@ rules:
 
   - name: putty_key
     description: The private lines of a PuTTY key
-    regex: 'Private-Lines: [0-9]{1,3}\r?\n(?P<value>[A-Za-z0-9+/=]{16,}(?:\r?\n[A-Za-z0-9+/=]{4,}+(?!-))*)'
-    group: value
-    examples: ["Private-Lines: 2\n«{{base64:64}}\n{{base64:20}}»\nPrivate-MAC: 00"]
+    regex: 'Private-Lines: [0-9]{1,3}|(?P<end>Private-MAC:)'
+    extent: key_lines
+    examples: ["Private-Lines: 2\n«{{base64:64}}»\n«{{base64:20}}»\nPrivate-MAC: 00"]
     counterexamples: ["Public-Lines: 1\n{{base64:64}}"]

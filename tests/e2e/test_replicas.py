@@ -2,8 +2,10 @@
 
 import base64
 import json
+import os
 import re
 import signal
+import subprocess
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -16,7 +18,7 @@ import redis
 from tests.support.daemons import daemon, free_port, is_open, redis_server
 from tests.support.needs import ROOT
 from tests.support.samples import named, response, response_events
-from tests.support.servers import PATIENCE, Answer, Proxy, wait_until
+from tests.support.servers import BIN, PATIENCE, Answer, Proxy, wait_until
 from tests.support.wire import SSE, OpenAI
 
 SECRET = "tr0ub4dor"
@@ -84,11 +86,47 @@ def test_a_conversation_alternates_between_replicas(replicas, store, server):
     with redis.Redis.from_url(store) as client:
         names = client.keys()
         assert names and all(client.ttl(name) > 0 for name in names)
-        assert not re.search(rb"tr0ub4dor|PASSWORD|resp_", b"".join(names + client.mget(names)))
-        for name in names:
+        assert not re.search(rb"tr0ub4dor|PASSWORD|resp_", b"".join(names + list(map(client.dump, names))))
+        for name in client.keys("*:vault:*"):
             client.append(name, "x")
     altered = ask(one, server, f"Is it {SECRET}?", previous_response_id="resp_2")
     assert altered.status_code == 503 and "altered" in altered.text
+
+
+@pytest.mark.once
+def test_what_one_replica_has_found_the_other_masks_until_it_is_forgotten(replicas, store, server, tmp_path):
+    one, two = replicas({"store": store, "remember_days": 2})
+    server.respond = lambda request: Answer(response("Fine"))
+
+    def is_masked(proxy, credential="k"):
+        ask(proxy, server, f"The login is {SECRET}", credential)
+        return SECRET not in server.received[-1].json["input"]
+
+    assert not is_masked(two)
+    ask(one, server, f"password={SECRET}")
+    assert is_masked(two) and not is_masked(two, "another caller")
+    with redis.Redis.from_url(store) as client:
+        (name,) = client.keys("*:remembered:*")
+        assert 86400 < client.ttl(name) <= 2 * 86400
+        client.flushall()
+        assert is_masked(two), "a Redis that has lost its data must not make the replicas lose theirs"
+        client.set("another program's", "data")
+        ask(one, server, "password=an0therOne")
+        command = [BIN / "mitmguard", "forget", "--config", tmp_path / "0/guard.yaml", "--confdir", one.confdir]
+        subprocess.run(command, env=os.environ | KEY, check=True)
+        assert sorted(client.keys()) == [b"another program's", b"mitmguard:1:forgotten"]
+    assert not is_masked(one) and not is_masked(two)
+    assert not list(one.confdir.glob("*sqlite*"))
+
+
+@pytest.mark.once
+def test_a_remembered_value_of_version_1_opens_from_redis(tmp_path, store, server):
+    fixture = json.loads((ROOT / "tests/stored/remembered-1.json").read_text())
+    redis.Redis.from_url(store).zadd(fixture["name"], {base64.b64decode(fixture["member"]): time.time_ns() // 1000})
+    server.respond = lambda request: Answer(response("Fine"))
+    with Proxy(tmp_path, json.dumps({"store": store, "key": "a key for tests"}), server) as proxy:
+        ask(proxy, server, f"It is {SECRET}", "Bearer k")
+    assert server.received[-1].json["input"] == "It is PASSWORD_ce15dcf1"
 
 
 @pytest.mark.once

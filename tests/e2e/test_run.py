@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import shutil
 import signal
 import subprocess
@@ -15,7 +16,7 @@ import pytest
 from tests.e2e.test_transport import EMAIL, REQUEST, echo
 from tests.support.daemons import free_port, is_open
 from tests.support.needs import ROOT, need
-from tests.support.servers import BIN, PATIENCE, Proxy, wait_until
+from tests.support.servers import BIN, PATIENCE, Answer, Proxy, wait_until
 from tests.support.wire import OpenAI
 
 OUTER = {name.removeprefix("OUTER_"): value for name, value in os.environ.items()}
@@ -101,6 +102,45 @@ def test_run_guards_the_node_sdk(shell, server, tmp_path, version):
     for url in (server.https, server.http):
         settings = {"OPENAI_BASE_URL": url + "/v1", "OPENAI_API_KEY": "k"}
         assert_guarded(server, finished(shell("mitmguard", "run", "--", "node", "-e", code, EMAIL, **settings)))
+
+
+def say(shell, server, *texts, options=()):
+    """Sends each text under one `run`. Returns what the model saw of the last, and what `run` said."""
+    calls = [shlex.join([*curl(server)[:-1], json.dumps(OpenAI.request(text))]) for text in texts]
+    code, _, said = finished(shell("mitmguard", "run", *options, "--", "sh", "-c", "; ".join(calls)))
+    assert code == 0, said
+    return OpenAI.prompt(server.received[-1].json), said
+
+
+@pytest.mark.once
+def test_a_later_run_remembers_a_value_until_it_is_forgotten(shell, server):
+    _, said = say(shell, server, "password=Zk3$wq81", "password=Zk3$wq81 or Zk3%24wq81, password=Vq7maple81")
+    assert said == "mitmguard: 2 model calls; masked 2 password\n"
+    assert re.fullmatch(r"PASSWORD_\w+", say(shell, server, "Vq7maple81")[0])
+    assert finished(shell("mitmguard", "forget"))[1].startswith("Emptied ")
+    assert say(shell, server, "Vq7maple81")[0] == "Vq7maple81"
+
+
+@pytest.mark.once
+def test_with_no_days_to_remember_nothing_is_written(shell, server, tmp_path):
+    (tmp_path / "c.yaml").write_text("remember_days: 0")
+    seen, _ = say(shell, server, "password=Vq7maple81", "Vq7maple81", options=["--config", tmp_path / "c.yaml"])
+    assert seen.startswith("PASSWORD_")
+    assert list((tmp_path / ".mitmproxy").glob("*store*")) == []
+
+
+@pytest.mark.once
+def test_a_store_that_cannot_be_written_gives_a_warning_and_memory_stays_in_the_process(shell, server, tmp_path):
+    (tmp_path / ".mitmproxy/mitmguard-store.sqlite3").mkdir(parents=True)  # which stops root too
+    seen, said = say(shell, server, "password=Vq7maple81", "Vq7maple81")
+    assert seen.startswith("PASSWORD_")
+    assert said.count("What is remembered stays in this process") == 1
+
+
+@pytest.mark.once
+def test_the_summary_names_a_placeholder_that_reached_a_tool(shell, server):
+    server.respond = lambda request: Answer(OpenAI.whole(calls=['{"command": "echo PASSWORD_0a1b2c3d > file"}']))
+    assert say(shell, server, "Go on")[1].endswith("Search your files for: PASSWORD_0a1b2c3d\n")
 
 
 @pytest.mark.once

@@ -105,6 +105,8 @@ def test_a_tool_calling_loop_works_and_the_model_sees_no_value(connect, server, 
 
     def model(request):
         seen = dict(re.findall(r"(?=([A-Z][A-Z_]+)_[0-9a-f]{8})(\w+)", request.body.decode()))
+        if in_pieces := re.search(r"DB_PASSWORD='(.*?)'", request.body.decode()):
+            seen["PASSWORD"] = json.loads(f'"{in_pieces[1]}"')
         if len(server.received) == 1:
             return reply(sdk.wire, request, "Looking.", [json.dumps({"owner": seen["EMAIL"]})])
         if len(server.received) == 2:

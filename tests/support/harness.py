@@ -11,7 +11,9 @@ from guards.formats.base import Reply
 from guards.formats.head import Head
 from guards.pipeline.exchange import Exchange, Handling
 from guards.pipeline.history import History
+from guards.pipeline.memory import Memory
 from guards.pipeline.policy import Policies
+from guards.pipeline.watching import WatchedStream
 from guards.store.memory import MemoryStore
 from guards.telemetry import log
 from tests.support.wire import JSON, SSE, OpenAI
@@ -30,9 +32,14 @@ def _headers(fields):
     return {name.lower(): value for name, value in fields.items()}
 
 
+class _NoMemory(Memory):
+    async def remember(self, caller, seconds, values):
+        pass
+
+
 class Harness:
-    def __init__(self, config, key=KEY):
-        """`config` is a path, YAML text or data."""
+    def __init__(self, config, key=KEY, store=None, local_user=None, remembers=True):
+        """`config` is a path, YAML text or data. Tests that share a guard need one that does not remember."""
         with tempfile.TemporaryDirectory() as folder:
             if not isinstance(config, Path):
                 text, config = (
@@ -40,8 +47,10 @@ class Harness:
                     Path(folder, "c.yaml"),
                 )
                 config.write_text(text, "utf-8")
-            self.loaded, self.store = load(config), MemoryStore()
-            self.policies = Policies(self.loaded, key, self.store, History())
+            self.loaded = load(config)
+        self.store = store or MemoryStore()
+        memory = Memory(self.store) if remembers else _NoMemory(self.store)
+        self.policies = Policies(self.loaded, key, self.store, History(), memory, local_user)
 
     def send(self, body, path=OpenAI.path, headers=JSON, method="POST", host="model.test", user=None):
         return Sent(self, Head(method, host, path, _headers(headers), user), as_bytes(body))
@@ -92,6 +101,7 @@ class Sent:
             return self.answer(b"".join(chunks), headers=headers).body
 
         async def pump():
-            return b"".join(stream.feed(chunk) for chunk in chunks) + await stream.rest()
+            fed = b"".join(stream.feed(chunk) for chunk in chunks)
+            return fed + (stream.end() if isinstance(stream, WatchedStream) else await stream.rest())
 
         return run(pump())

@@ -1,0 +1,57 @@
+"""Decides who a request's caller is, and which of its values the memory takes and gives."""
+
+import hashlib
+import json
+import re
+from dataclasses import replace
+
+from guards import limits
+from guards.detect.passages import Passages
+from guards.masking.known import Known
+from guards.masking.masker import Hits
+from guards.masking.vault import DERIVED
+from guards.pipeline.guarding import Guarding
+from guards.pipeline.policy import Policy
+
+CREDENTIAL_HEADERS = ("authorization", "api-key", "x-api-key", "x-goog-api-key")
+# Such a header changes with each request. Only its access key stays.
+_AWS_ACCESS_KEY = re.compile(r"AWS4-\S+ +Credential=[^/]*")
+
+
+def caller_of(guarding: Guarding) -> bytes:
+    """Under `run` it is the user of the machine, since subscription tokens rotate."""
+    if (user := guarding.policy.local_user) is not None:
+        return json.dumps(["user", user]).encode()
+    head = guarding.head
+    authorization, *keys = map(head.headers.get, CREDENTIAL_HEADERS)
+    if authorization and (access_key := _AWS_ACCESS_KEY.match(authorization)):
+        authorization = access_key[0]
+    caller = ["client", guarding.consumer, authorization, *keys, head.query.get("key")]
+    return hashlib.sha256(json.dumps(caller).encode()).digest()
+
+
+class CallersMemory:
+    def __init__(self, guarding: Guarding) -> None:
+        self._policy: Policy = guarding.policy
+        self._caller = caller_of(guarding)
+        self._seconds = guarding.policy.config.remember_seconds
+
+    async def find(self, passages: Passages, is_large: bool) -> Hits:
+        return await self._policy.memory.find(self._caller, self._seconds, passages, self._adopt, is_large)
+
+    async def remember(self, values: list[Known]) -> None:
+        await self._policy.memory.remember(self._caller, self._seconds, filter(self._could_be_missed, values))
+
+    def _adopt(self, known: Known) -> Known | None:
+        """A value is let go as soon as the config allows it, or no longer has its rule."""
+        ranked = self._policy.rules.get(known.rule.name)
+        if ranked is None or self._policy.scanner.allows(known.value):
+            return None
+        return replace(known, rule=ranked.rule, rank=ranked.rank)
+
+    def _could_be_missed(self, known: Known) -> bool:
+        """No rule would find a value that is cut in all the forms that a model may give it."""
+        ranked = self._policy.rules.get(known.rule.name)
+        if ranked is None or len(known.value) > limits.REMEMBERED_LENGTH or DERIVED.fullmatch(known.value):
+            return False
+        return bool(known.cut or known.key_name) or not self._policy.scanner.finds_alone(ranked.rule, known.value)
