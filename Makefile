@@ -5,7 +5,7 @@ PORT ?= 8080
 BIN = $(VENV)/bin
 GUARD = -p $(PORT) $(if $(CONFIG),--config "$(CONFIG)")
 
-.PHONY: run web test lint schema bench bench-worst bench-detection fuzz soak
+.PHONY: run web test test-agents lint schema bench bench-worst bench-detection fuzz soak
 
 run: $(VENV)/.run
 	$(BIN)/mitmguard serve $(GUARD) $(ARGS)
@@ -15,6 +15,15 @@ web: $(VENV)/.run
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+# The real agents, in a namespace that has only loopback.
+AGENTS = tests/agents/pinned
+test-agents: $(VENV)/.dev $(AGENTS)/node_modules/.ready
+	$(BIN)/pytest tests/agents -n auto --maxprocesses 4 --dist loadgroup $(ARGS)
+
+$(AGENTS)/node_modules/.ready: $(AGENTS)/package.json
+	cd $(AGENTS) && npm install --no-package-lock --no-audit --no-fund
+	@touch $@
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -29,7 +29,7 @@ def programs(tmp_path, monkeypatch):
     ],
 )
 def test_codex_gets_the_flag_and_the_user_is_told(command, started, capsys):
-    assert agents.prepare(shlex.split(command))[0] == shlex.split(started)
+    assert agents.prepare(shlex.split(command)) == shlex.split(started)
     assert "added --no-daemon" in capsys.readouterr().err
 
 
@@ -47,7 +47,7 @@ def test_codex_gets_the_flag_and_the_user_is_told(command, started, capsys):
     ],
 )
 def test_a_command_that_needs_nothing_is_left_alone(command, capsys):
-    assert agents.prepare(shlex.split(command))[0] == shlex.split(command)
+    assert agents.prepare(shlex.split(command)) == shlex.split(command)
     assert capsys.readouterr().err == ""
 
 

@@ -71,12 +71,15 @@ AGENTS = (
     Agent(("opencode", "opencode-ai"), refused=dict.fromkeys(("attach", "--attach"), _ELSEWHERE)),
 )
 
+VARIABLES = {name: value for agent in AGENTS for name, value in agent.variables.items()}
+"""Set for any command, since a script may start an agent."""
 
-def prepare(command: list[str]) -> tuple[list[str], Mapping[str, str]]:
-    """The command to start, and the variables that it needs besides the proxy's. Raises Failed."""
+
+def prepare(command: list[str]) -> list[str]:
+    """The command to start. Raises Failed."""
     found = _agent_in(command)
     if found is None:
-        return command, {}
+        return command
     agent, position = found
     program = command[: position + 1]
     arguments = command[position + 1 :]
@@ -91,7 +94,7 @@ def prepare(command: list[str]) -> tuple[list[str], Mapping[str, str]]:
     if needs_flag and _knows(program, agent.flag):
         tell(f"added {agent.flag}, since a daemon of {agent.names[0]} would not use the proxy")
         arguments = [agent.flag, *arguments]
-    return program + arguments, agent.variables
+    return program + arguments
 
 
 def _agent_in(command: list[str]) -> tuple[Agent, int] | None:

@@ -24,7 +24,7 @@ def run(options: Namespace) -> int:
     if not command:
         raise Failed("name the command, as in: mitmguard run -- claude", 2)
     _take_own_settings(options)
-    command, agent_variables = agents.prepare(command)
+    command = agents.prepare(command)
     roots, chain = environment.bundle(options.confdir), environment.company_proxy()
     settings = [f"ssl_verify_upstream_trusted_ca={roots}"]
     settings = [each for each in settings if not any(own.startswith(each.partition("=")[0]) for own in options.set)]
@@ -39,7 +39,7 @@ def run(options: Namespace) -> int:
         if proxy.web_url:
             tell(f"mitmweb is at {proxy.web_url}")
         proxy_variables = environment.variables(proxy.url, roots, bool(chain))
-        code = _wait_for(command, {**os.environ, **proxy_variables, **agent_variables})
+        code = _wait_for(command, {**os.environ, **proxy_variables, **agents.VARIABLES})
         reports = proxy.stop()
         troubles = [line for line in dict.fromkeys(_TROUBLE.findall(proxy.log)) if line not in warnings]
         for line in summary_of(reports) + troubles:

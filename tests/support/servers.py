@@ -27,8 +27,8 @@ BIN = Path(sys.executable).parent
 PATIENCE = 30  # seconds; only a failing test waits this long
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + PATIENCE
+def wait_until(condition, seconds=PATIENCE):
+    deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
