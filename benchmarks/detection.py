@@ -12,16 +12,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from guards import shipped
+from guards.common import shipped
 from guards.config.load import load
 from guards.detect.passages import Passages
 from guards.formats.base import Reply
-from guards.formats.head import Head
 from guards.pipeline.exchange import Exchange
-from guards.pipeline.finding import find_all
+from guards.pipeline.findings import find_all
 from guards.pipeline.history import History
 from guards.pipeline.policy import Policies, Policy
 from guards.store.memory import MemoryStore
+from guards.wire.head import Head
 
 KINDS = ("EMAIL_ADDRESS", "PHONE_NUMBER", "CREDIT_CARD", "IBAN_CODE", "US_SSN", "IP_ADDRESS")
 PAGE = 4096

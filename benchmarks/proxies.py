@@ -15,7 +15,7 @@ from typing import NamedTuple
 import httpx
 import psutil
 
-from guards import shipped
+from guards.common import shipped
 
 LIVES, ROUNDS = 4, 6  # two processes of one program can differ by several percent for as long as they run
 _SETTLING_SECONDS = 0.2

@@ -9,15 +9,15 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
-from guards import shipped
+from guards.common import shipped
 from guards.config.load import load
 from guards.formats.base import Reply
-from guards.formats.head import Head
+from guards.pipeline.answer.stream import GuardedStream
 from guards.pipeline.exchange import Exchange
 from guards.pipeline.history import History
 from guards.pipeline.policy import Policies
-from guards.pipeline.stream import GuardedStream
 from guards.store.memory import MemoryStore
+from guards.wire.head import Head
 
 SMALL, FACTOR = 250_000, 8
 _EMAIL = "ada@example.com"

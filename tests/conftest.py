@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from guards import limits
+from guards.common import limits
 from tests.support.harness import Harness
 from tests.support.services import Aliyun, Comprehend
 

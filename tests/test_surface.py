@@ -4,8 +4,8 @@ import argparse
 import json
 from pathlib import Path
 
-from guards import shipped
 from guards.cli import _parser
+from guards.common import shipped
 from guards.config.json_schema import json_schema
 from guards.config.load import load
 from guards.detect.validators import VALIDATORS

@@ -7,8 +7,8 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-from guards import shipped
 from guards.cli.terminal import Failed, paint
+from guards.common import shipped
 from guards.config.files import ConfigError
 
 _EXIT_CODES = """exit codes:

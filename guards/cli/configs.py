@@ -7,16 +7,16 @@ from typing import Any
 
 import yaml
 
-from guards import shipped
 from guards.cli.terminal import Failed, paint, tell
-from guards.config.gateways import translate
+from guards.common import shipped
+from guards.config.gateways.translate import translate
 from guards.config.load import Loaded, load
 from guards.config.schema import Match, Route, Settings
 from guards.config.source import Source
-from guards.formats.head import Head
 from guards.pipeline.history import History
 from guards.pipeline.policy import Policies, Policy
 from guards.store.memory import MemoryStore
+from guards.wire.head import Head
 
 
 def load_and_warn(path: Path) -> Loaded:

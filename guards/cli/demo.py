@@ -12,7 +12,7 @@ import httpx
 
 from guards.cli.child import ChildProxy
 from guards.cli.terminal import Failed, paint
-from guards.formats.base import member
+from guards.wire.members import member
 
 _PIECE = 5
 _SHOWN = [

@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from guards.cli.configs import load_and_warn
 from guards.cli.terminal import Failed
-from guards.errors import Unavailable
+from guards.common.errors import Unavailable
 from guards.proxy.key import placeholder_key
 from guards.proxy.stores import redis_store
 from guards.store import sqlite

@@ -8,16 +8,16 @@ from bisect import bisect_right
 from itertools import accumulate
 from pathlib import Path
 
-from guards import limits
 from guards.cli.configs import load_and_warn, policy_of
 from guards.cli.terminal import Failed, tell
+from guards.common import limits
+from guards.common.errors import GuardError
 from guards.detect.passages import Passages
 from guards.detect.rules import Finding
-from guards.errors import GuardError
-from guards.formats.body import Body
 from guards.masking.masker import masked_texts
-from guards.pipeline.finding import find_all
+from guards.pipeline.findings import find_all
 from guards.proxy.key import placeholder_key
+from guards.wire.body import Body
 
 
 def _read(path: Path) -> Body:

@@ -3,7 +3,7 @@
 import json
 
 from guards.config.schema import Config
-from guards.moderation import PROVIDERS
+from guards.moderation.providers import PROVIDERS
 
 
 def json_schema() -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from guards.config.files import ConfigError, read_values, read_words
-from guards.config.gateways import translate
+from guards.config.gateways.translate import translate
 from guards.config.rule import Pack, RuleConfig
 from guards.config.schema import Config, Mask, Settings
 from guards.config.source import Source, did_you_mean

@@ -9,11 +9,11 @@ import regex as regex_engine
 from pydantic import AfterValidator, ValidationInfo, field_validator, model_validator
 
 from guards.config.secrets import variable
-from guards.config.section import Section
 from guards.config.source import did_you_mean
 from guards.detect import examples, grok
 from guards.detect.rules import Extent, Group, Rule, RuleType, Subject, compile_pattern
 from guards.detect.validators import VALIDATORS
+from guards.settings import Section
 
 _SUBJECTS: dict[str, Subject] = {"secrets": "secret", "personal": "personal"}  # by the built-in pack
 _REFERENCE = re.compile(r"\$(?:\$|\{(\w+)\}|([A-Za-z0-9_]+))")

@@ -9,16 +9,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, SerializeAsAny, ValidationInfo, model_validator
 
-from guards import shipped
+from guards.common import shipped
+from guards.common.limits import Limits
 from guards.config.rule import RuleConfig
 from guards.config.secrets import variable
-from guards.config.section import HeaderValue, JsonPathText, Score, Section, Status, Url, one_or_many
 from guards.config.source import Bare, did_you_mean
 from guards.detect import names
-from guards.limits import Limits
-from guards.moderation import PROVIDERS
-from guards.moderation.aws import AwsCredentials
 from guards.moderation.base import ModeratorSettings
+from guards.moderation.providers import PROVIDERS
+from guards.moderation.providers.aws import AwsCredentials
+from guards.settings import HeaderValue, JsonPathText, Score, Section, Status, Url, one_or_many
 
 
 def _shipped_packs() -> dict[str, Path]:

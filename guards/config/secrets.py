@@ -5,7 +5,7 @@ import re
 from typing import Any
 from urllib.parse import quote
 
-from guards.formats.base import member
+from guards.wire.members import member
 
 _VARIABLE = re.compile(r"\$(\$?)\{(?:([A-Za-z_]\w*)|\{\s*([A-Za-z_]\w*)\s*\})\}")
 _WITH_DEFAULT = re.compile(r"(?<!\$)\$\{\{?\s*[A-Za-z_]\w*:[-=?]")

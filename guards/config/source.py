@@ -16,7 +16,7 @@ import yaml
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from guards import shipped
+from guards.common import shipped
 from guards.config import traps
 from guards.config.files import ConfigError, read_text
 from guards.config.secrets import expand

@@ -6,7 +6,7 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-from guards.detect.folding import UNSPACED
+from guards.text.folding import UNSPACED
 
 _OVERRIDES = {
     "MOBILE": r"(?<!\d)\d{8,11}(?!\d)",

@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from typing import Any
 
-from guards import limits
-from guards.detect.literals import without_surrogates
-from guards.store.lru import Lru
+from guards.common import limits
+from guards.common.lru import Lru
+from guards.text.surrogates import without_surrogates
 
 KINDS = {"PER": "person", "PERSON": "person", "LOC": "place", "GPE": "place", "ORG": "organization"}
 INSTALL = 'In a clone of mitmguard, run: pip install ".[names]"'

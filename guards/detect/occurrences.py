@@ -7,10 +7,11 @@ from itertools import accumulate, compress
 
 from ahocorasick_rs import BytesAhoCorasick
 
-from guards import limits
-from guards.detect.literals import Literals, automaton_of, without_surrogates
-from guards.detect.passages import Passages, utf8
-from guards.detect.seen import Digest, Seen, digest_of
+from guards.common import limits
+from guards.detect.passages import Passages
+from guards.detect.scan_cache import Digest, Seen, digest_of
+from guards.text.literals import Literals, automaton_of
+from guards.text.surrogates import utf8, without_surrogates
 
 Occurrences = Sequence[tuple[int, int, int]]
 """See `Literals.find`."""

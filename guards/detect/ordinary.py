@@ -7,7 +7,7 @@ confuse the model and give the password away. So an ordinary word is masked only
 import re
 from functools import cache
 
-from guards import shipped
+from guards.common import shipped
 
 _TOO_SHORT = re.compile(r"(?s).{1,2}|[0-9]{3}")
 _WORD = re.compile(r"[a-z]{3,24}|[A-Z]{3,24}|[A-Z][a-z]{2,23}")

@@ -4,14 +4,9 @@ from bisect import bisect_right
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate
 
-from guards.detect.seen import digests_of
+from guards.detect.scan_cache import digests_of
 
 _BATCH = 1 << 20  # bytes; other threads wait while a batch is copied
-
-
-def utf8(text: str) -> bytes:
-    """JavaScript clients do send half an emoji."""
-    return text.encode("utf-8", "surrogatepass")
 
 
 class Passages:

@@ -8,13 +8,13 @@ from typing import Literal, NamedTuple
 
 import regex
 
-from guards import limits
+from guards.common import limits
+from guards.common.errors import GuardError
 from guards.detect import grok
 from guards.detect.context import is_near
 from guards.detect.key_lines import key_lines
 from guards.detect.unrolling import unrolled_size
 from guards.detect.validators import Validator
-from guards.errors import GuardError
 
 RuleType = Literal["placeholder", "replace", "hash"]
 Extent = Literal["match", "key_lines"]

@@ -10,15 +10,16 @@ from contextlib import suppress
 from operator import attrgetter
 from typing import NamedTuple
 
-from guards import limits
+from guards.common import limits
 from guards.detect.context import BEFORE
-from guards.detect.decoded import WORTH_DECODING, Decoded
-from guards.detect.later import Later
-from guards.detect.passages import Passages, utf8
-from guards.detect.prefilter import MARK, Places, prefilter_for
+from guards.detect.passages import Passages
+from guards.detect.prefilter.candidates import MARK, Places, prefilter_for
+from guards.detect.prefilter.lazy_compile import Later
 from guards.detect.rules import Allowance, Finding, Rule
-from guards.detect.seen import Digest, Seen, digest_of
+from guards.detect.scan_cache import Digest, Seen, digest_of
 from guards.detect.words import WordList
+from guards.text.decoding import WORTH_DECODING, Decoded
+from guards.text.surrogates import utf8
 
 _FINDING_BYTES = 200
 _MATCH_OF = attrgetter("match")

@@ -10,10 +10,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
 
-from guards.detect.folding import ends_word, fold, fold_characters, is_plain, starts_word
-from guards.detect.literals import Literals
 from guards.detect.passages import Passages
-from guards.detect.word_sieve import WordSieve
+from guards.detect.prefilter.word_sieve import WordSieve
+from guards.text.folding import ends_word, fold, fold_characters, is_plain, starts_word
+from guards.text.literals import Literals
 
 _FEW = 20  # characters
 _HEAD = re.compile("(?<![a-z0-9])[a-z0-9]{1,3}|[^a-z0-9]")

@@ -3,11 +3,12 @@
 import secrets
 from typing import Any
 
-from guards.formats.base import Claim, Json, Outgoing, Piece, Reading, StreamReader, index_of, member, objects
-from guards.formats.framing import Event
-from guards.formats.head import Head
+from guards.formats.base import Claim, Outgoing, Piece, Reading, StreamReader
 from guards.formats.messages import MessagesFormat, add_line, classify_common, handles_of
-from guards.formats.slots import Kind, Path
+from guards.wire.framing import Event
+from guards.wire.head import Head
+from guards.wire.members import Json, index_of, member, objects
+from guards.wire.slots import Kind, Path
 
 _DELTAS = {"text": "text_delta", "thinking": "thinking_delta", "partial_json": "input_json_delta"}
 _COMPACTIONS = ("compaction", "compaction_delta")

@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, ClassVar, Literal, NamedTuple
 
-from guards.formats import document
-from guards.formats.framing import Event, Framing, JsonLines, ServerSentEvents
-from guards.formats.head import Head
 from guards.formats.parameters import without_fixed_parameters
-from guards.formats.slots import Kind, Path, Slot, find_slots
-
-Json = dict[str, Any]
+from guards.wire import document
+from guards.wire.framing import Event, Framing, JsonLines, ServerSentEvents
+from guards.wire.head import Head
+from guards.wire.members import Json, member, objects
+from guards.wire.slots import Kind, Path, Slot, find_slots
 
 JSON_LINES = ("ndjson", "jsonl", "json-lines", "jsonlines", "stream+json")
 """How the media types of a JSON value a line end."""
@@ -292,28 +291,6 @@ class Format(ABC):
         framing = self.framing()
         events = [event.write(framing) for event in self.reader().refuse(message)]
         return Reply(status, framing.content_type, framing.separator(b"") + framing.join(events))
-
-
-def member(node: Any, *keys: str) -> Any:
-    """What stands at `keys` below `node`, or None: a client or a server may send any shape."""
-    for key in keys:
-        node = node.get(key) if isinstance(node, dict) else None
-    return node
-
-
-def objects(node: Any) -> list[Json]:
-    """The objects in what should be a list of them."""
-    return [item for item in node if isinstance(item, dict)] if isinstance(node, list) else []
-
-
-def numbered(node: Any) -> list[tuple[int, Json]]:
-    """As `objects`, with their places in the list."""
-    return [pair for pair in enumerate(node) if isinstance(pair[1], dict)] if isinstance(node, list) else []
-
-
-def index_of(item: Any, default: int = 0, key: str = "index") -> int:
-    index = member(item, key)
-    return index if isinstance(index, int) else default
 
 
 def spans_in(owners: Any, keys: Sequence[str], text: Path, in_bytes: bool = False) -> list[Span]:

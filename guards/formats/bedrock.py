@@ -4,13 +4,14 @@ import re
 from urllib.parse import unquote
 
 from guards.formats.anthropic import Anthropic, AnthropicReader
-from guards.formats.aws_events import AwsChunks, AwsEvents
-from guards.formats.base import Claim, Format, Json, Outgoing, Piece, Reading, StreamReader, index_of, member, objects
-from guards.formats.framing import Event, Framing
-from guards.formats.head import Head
+from guards.formats.base import Claim, Format, Outgoing, Piece, Reading, StreamReader
 from guards.formats.messages import MessagesFormat, as_users, classify_common, classify_request, in_turns
 from guards.formats.other import PathReader
-from guards.formats.slots import Kind, Path, Slot, find_slots, parent_key
+from guards.wire.aws_events import AwsChunks, AwsEvents
+from guards.wire.framing import Event, Framing
+from guards.wire.head import Head
+from guards.wire.members import Json, index_of, member, objects
+from guards.wire.slots import Kind, Path, Slot, find_slots, parent_key
 
 _PATH = re.compile(r"(?i).*/model/(.+)/(converse|converse-stream|invoke|invoke-with-response-stream|count-tokens)")
 _NAMES = frozenset({"toolUseId", "format", "status", "stopReason", "p", "guardrailIdentifier"})

@@ -3,24 +3,12 @@
 import uuid
 from typing import Any
 
-from guards.formats.base import (
-    Claim,
-    Format,
-    Json,
-    Outgoing,
-    Piece,
-    Reading,
-    Span,
-    StreamReader,
-    index_of,
-    member,
-    objects,
-    spans_in,
-)
-from guards.formats.framing import Event
-from guards.formats.head import Head
+from guards.formats.base import Claim, Format, Outgoing, Piece, Reading, Span, StreamReader, spans_in
 from guards.formats.messages import MessagesFormat, classify_common
-from guards.formats.slots import Kind, Path
+from guards.wire.framing import Event
+from guards.wire.head import Head
+from guards.wire.members import Json, index_of, member, objects
+from guards.wire.slots import Kind, Path
 
 _STREAMED = {"text": "content", "thinking": "content", "arguments": "tool-call", "tool_plan": "tool-plan"}
 _USAGE = {"tokens": {"input_tokens": 0, "output_tokens": 0}}

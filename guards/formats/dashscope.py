@@ -3,26 +3,14 @@
 import re
 import uuid
 
-from guards.formats.base import (
-    Claim,
-    Format,
-    Json,
-    Outgoing,
-    Piece,
-    Reading,
-    Refusal,
-    Reply,
-    StreamReader,
-    index_of,
-    member,
-    numbered,
-)
-from guards.formats.framing import Event
-from guards.formats.head import Head
+from guards.formats.base import Claim, Format, Outgoing, Piece, Reading, Refusal, Reply, StreamReader
 from guards.formats.messages import add_system_line, as_users, classify_common, in_turns
 from guards.formats.openai_chat import choice_channel
 from guards.formats.openai_images import image_refusal
-from guards.formats.slots import Kind, Path, Slot, find_slots
+from guards.wire.framing import Event
+from guards.wire.head import Head
+from guards.wire.members import Json, index_of, member, numbered
+from guards.wire.slots import Kind, Path, Slot, find_slots
 
 _GENERATION = re.compile(r"/services/aigc/(?:text|multimodal)-generation/generation$|/api/v1/apps/[^/]+/completion$")
 _OTHER = re.compile(r"/api/v1/services/(?:aigc|embeddings|rerank)/")

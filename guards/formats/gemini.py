@@ -4,26 +4,13 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from guards.formats.base import (
-    Claim,
-    Format,
-    Json,
-    Outgoing,
-    Piece,
-    Reading,
-    Span,
-    StreamReader,
-    index_of,
-    member,
-    numbered,
-    objects,
-    spans_in,
-)
-from guards.formats.framing import Event, Framing
-from guards.formats.head import Head
-from guards.formats.json_array import JsonArray
+from guards.formats.base import Claim, Format, Outgoing, Piece, Reading, Span, StreamReader, spans_in
 from guards.formats.messages import as_users, in_turns
-from guards.formats.slots import Kind, Path, Slot, find_slots, parent_key
+from guards.wire.framing import Event, Framing
+from guards.wire.head import Head
+from guards.wire.json_array import JsonArray
+from guards.wire.members import Json, index_of, member, numbered, objects
+from guards.wire.slots import Kind, Path, Slot, find_slots, parent_key
 
 _KINDS = {
     **dict.fromkeys(("role", "id", "model", "modelversion", "responseid", "mimetype", "createtime"), Kind.NAME),

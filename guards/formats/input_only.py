@@ -3,11 +3,12 @@
 import re
 
 from guards.formats.anthropic import Anthropic, anthropic_error
-from guards.formats.base import Claim, Format, Json, numbered
-from guards.formats.head import Head
+from guards.formats.base import Claim, Format
 from guards.formats.messages import as_users, classify_common, classify_request
 from guards.formats.openai_chat import openai_error
-from guards.formats.slots import Kind, Path, Slot, find_slots
+from guards.wire.head import Head
+from guards.wire.members import Json, numbered
+from guards.wire.slots import Kind, Path, Slot, find_slots
 
 _INPUTS = ("input", "inputs", "texts", "prompt", "query", "documents", "messages", "text", "content")
 

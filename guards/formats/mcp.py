@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from guards.formats.base import Claim, Format, Json, Outgoing, Reading, Refusal, Reply, StreamReader, member, objects
-from guards.formats.framing import Event
-from guards.formats.head import Head
-from guards.formats.slots import Kind, Path, Slot
+from guards.formats.base import Claim, Format, Outgoing, Reading, Refusal, Reply, StreamReader
+from guards.wire.framing import Event
+from guards.wire.head import Head
+from guards.wire.members import Json, member, objects
+from guards.wire.slots import Kind, Path, Slot
 
 
 def _error(request_id: Any, code: int, message: str) -> Json:

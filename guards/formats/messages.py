@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from operator import attrgetter
 from typing import Any
 
-from guards.formats.base import Format, Json, Past, member, objects
-from guards.formats.slots import Kind, Path, Slot, find_slots, parent_key
+from guards.formats.base import Format, Past
+from guards.wire.members import Json, member, objects
+from guards.wire.slots import Kind, Path, Slot, find_slots, parent_key
 
 _NAMES = frozenset(
     {

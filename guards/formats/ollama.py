@@ -2,11 +2,12 @@
 
 import time
 
-from guards.formats.base import Claim, Json, Outgoing, Piece, Reading, StreamReader, member
-from guards.formats.framing import Event, Framing, JsonLines
-from guards.formats.head import Head
+from guards.formats.base import Claim, Outgoing, Piece, Reading, StreamReader
 from guards.formats.messages import MessagesFormat, as_users, classify_common
-from guards.formats.slots import Kind, Path, Slot
+from guards.wire.framing import Event, Framing, JsonLines
+from guards.wire.head import Head
+from guards.wire.members import Json, member
+from guards.wire.slots import Kind, Path, Slot
 
 _ENDPOINTS = ("/api/chat", "/api/generate")
 _STREAMED = (("message", "content"), ("message", "thinking"), ("response",), ("thinking",))

@@ -4,24 +4,12 @@ import secrets
 import time
 from typing import Any
 
-from guards.formats.base import (
-    Claim,
-    Json,
-    Outgoing,
-    Piece,
-    Reading,
-    Span,
-    StreamReader,
-    index_of,
-    member,
-    numbered,
-    objects,
-    spans_in,
-)
-from guards.formats.framing import Event
-from guards.formats.head import Head
+from guards.formats.base import Claim, Outgoing, Piece, Reading, Span, StreamReader, spans_in
 from guards.formats.messages import MessagesFormat, as_users, classify_common, classify_request
-from guards.formats.slots import Kind, Path, Slot, find_slots
+from guards.wire.framing import Event
+from guards.wire.head import Head
+from guards.wire.members import Json, index_of, member, numbered, objects
+from guards.wire.slots import Kind, Path, Slot, find_slots
 
 _NO_USAGE = {"prompt_tokens": 0, "completion_tokens": 0, "total_tokens": 0}
 # In a delta, these arrive complete. Everything else there continues what came before.

@@ -1,10 +1,11 @@
 """OpenAI's image generation, edits and variations."""
 
-from guards.formats.base import Claim, Format, Json, Refusal, Reply
-from guards.formats.head import Head
+from guards.formats.base import Claim, Format, Refusal, Reply
 from guards.formats.messages import as_users, classify_common
 from guards.formats.openai_chat import openai_error
-from guards.formats.slots import Kind, Path, Slot, find_slots
+from guards.wire.head import Head
+from guards.wire.members import Json
+from guards.wire.slots import Kind, Path, Slot, find_slots
 
 
 def image_refusal(format: Format, refusal: Refusal) -> Reply:

@@ -7,7 +7,7 @@ another, so all the APIs share this table.
 
 import re
 
-from guards.formats.slots import Kind, Slot
+from guards.wire.slots import Kind, Slot
 
 # List indexes are left out of a path. Case and underscores do not count, since Gemini takes both spellings.
 _PATHS = """

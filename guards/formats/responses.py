@@ -6,8 +6,7 @@ import secrets
 import time
 from typing import Any
 
-from guards.formats.base import Claim, Format, Json, Outgoing, Past, Span, StreamReader, member, objects
-from guards.formats.head import Head
+from guards.formats.base import Claim, Format, Outgoing, Past, Span, StreamReader
 from guards.formats.messages import add_line, as_users, classify_common, handles_of, in_turns
 from guards.formats.openai_chat import openai_error
 from guards.formats.responses_stream import (
@@ -18,7 +17,9 @@ from guards.formats.responses_stream import (
     annotation_spans,
     message_item,
 )
-from guards.formats.slots import Kind, Path, Slot, find_slots
+from guards.wire.head import Head
+from guards.wire.members import Json, member, objects
+from guards.wire.slots import Kind, Path, Slot, find_slots
 
 _NAMES = frozenset(
     {

@@ -3,20 +3,10 @@
 import secrets
 from typing import TYPE_CHECKING, Any
 
-from guards.formats.base import (
-    Json,
-    Outgoing,
-    Piece,
-    Reading,
-    Span,
-    StreamReader,
-    index_of,
-    member,
-    objects,
-    spans_in,
-)
-from guards.formats.framing import Event
-from guards.formats.slots import Path
+from guards.formats.base import Outgoing, Piece, Reading, Span, StreamReader, spans_in
+from guards.wire.framing import Event
+from guards.wire.members import Json, index_of, member, objects
+from guards.wire.slots import Path
 
 if TYPE_CHECKING:
     from guards.formats.responses import Responses

@@ -12,10 +12,10 @@ from urllib.parse import quote, unquote
 import regex
 
 from guards.detect.assignments import is_wordy
-from guards.detect.decoded import Decoded
 from guards.detect.ordinary import is_made_of_ordinary_words
 from guards.detect.rules import Extent, Rule, Subject
 from guards.masking.pieces import Cut, cut
+from guards.text.decoding import Decoded
 
 _UNRESERVED = re.compile(r"[\w.~-]*", re.ASCII)
 _QUOTED = [quote(chr(code), safe="") for code in range(128)]

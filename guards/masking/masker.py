@@ -20,11 +20,11 @@ from guards.detect.ordinary import is_ordinary, repeats_a_name
 from guards.detect.passages import Passages
 from guards.detect.rules import Finding, Group
 from guards.detect.scanner import Scanner, Sifted
-from guards.formats.edits import Edit, splice
 from guards.masking.known import Known, json_escaped
 from guards.masking.pieces import cut
 from guards.masking.search import Hit, Piece, Search
 from guards.masking.vault import Vault
+from guards.text.edits import Edit, splice
 
 _LABELLED_LENGTH = 2000  # a longer value is a document, which its key says nothing about
 _SHORTEST_KEY_LINE = 8  # characters; a key's last line may be as short as `Qg==`, which stands in other base64 too

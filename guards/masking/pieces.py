@@ -16,8 +16,8 @@ from functools import cached_property
 from hashlib import sha256
 from urllib.parse import unquote
 
-from guards.detect.passages import utf8
 from guards.detect.rules import Rule
+from guards.text.surrogates import utf8
 
 _AWKWARD = r"\s\x00-\x1f\x7f-\x9f!-,/:-<>-@\[-^`{-}"
 _AWKWARD_CODE = "(?i:[01][0-9a-f]|2[0-9abcf]|3[abcef]|40|5[b-e]|60|7[b-f])"

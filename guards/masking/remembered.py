@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from operator import itemgetter
 
-from guards import limits
+from guards.common import limits
 from guards.masking.known import Known
 from guards.masking.search import Search
 

@@ -7,8 +7,8 @@ or a longer one than it already is, so the result does not depend on how the tex
 from bisect import bisect_left
 from collections.abc import Sequence
 
-from guards.formats.edits import Edit
 from guards.masking.vault import MARKDOWN_ESCAPE, Vault, canonical, loose
+from guards.text.edits import Edit
 
 
 class Restorer:

@@ -15,12 +15,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from guards.detect.literals import without_surrogates
 from guards.detect.occurrences import Needles, Occurrences, occurrences
 from guards.detect.ordinary import is_made_of_ordinary_words, is_ordinary
 from guards.detect.passages import Passages
 from guards.masking.known import Known
 from guards.masking.pieces import Cut, spells
+from guards.text.surrogates import without_surrogates
 
 _WORD_LENGTH = 6  # a value up to this length may be part of a longer word by chance
 _MOST_SHARERS = 8  # values with one anchor; each is tried wherever the anchor stands

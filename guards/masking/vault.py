@@ -9,11 +9,11 @@ from typing import NamedTuple
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.hmac import HMAC
 
-from guards.detect.literals import Literals, without_surrogates
-from guards.detect.passages import utf8
 from guards.detect.rules import Rule
 from guards.masking.known import Known
 from guards.masking.pieces import Cut
+from guards.text.literals import Literals
+from guards.text.surrogates import utf8, without_surrogates
 
 DERIVED = re.compile(r"(?<![A-Z0-9_])[A-Z][A-Z0-9_]*_[0-9a-f]{8}(?:[0-9a-f]{24})?")
 """What a placeholder of the default type looks like."""

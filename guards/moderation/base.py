@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field
 
-from guards.config.section import JsonPathText, Section, Status
+from guards.settings import JsonPathText, Section, Status
 from guards.telemetry.report import Phase
 
 Role = Literal["user", "system", "assistant", "tool"]

@@ -9,8 +9,8 @@ from typing import Any
 
 from pydantic import SecretStr
 
-from guards.cancelling import in_cancel_scope
-from guards.errors import Transient, Unavailable
+from guards.common.cancelling import in_cancel_scope
+from guards.common.errors import Transient, Unavailable
 
 # mitmproxy shows every logger's lines, and these would log requests.
 for _name in ("httpx", "httpcore", "botocore", "boto3", "urllib3"):

@@ -8,15 +8,15 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from guards import limits
-from guards.detect.literals import without_surrogates
-from guards.errors import Transient, Unavailable
-from guards.formats.edits import Edit
-from guards.formats.other import compile_path
+from guards.common import limits
+from guards.common.errors import Transient, Unavailable
 from guards.moderation.base import Check, ModeratorSettings, Verdict
 from guards.moderation.windows import differences, windows
 from guards.store.base import Store
 from guards.telemetry import metrics
+from guards.text.edits import Edit
+from guards.text.surrogates import without_surrogates
+from guards.wire.paths import compile_path
 
 _FIRST_PAUSE = 0.1
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import accumulate
 
-from guards.formats.edits import Edit
+from guards.text.edits import Edit
 
 OVERLAP = 100
 """A phrase of up to this many characters stands whole in some window."""

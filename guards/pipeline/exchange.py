@@ -8,25 +8,27 @@ from collections.abc import Mapping
 from contextlib import suppress
 from enum import Enum, auto
 
-from guards import limits
-from guards.errors import Forbidden, Unreadable
+from guards.common import limits
+from guards.common.errors import Forbidden, Unreadable
+from guards.common.offload import LARGE, aside
 from guards.formats.base import Reply
-from guards.formats.body import media_type
-from guards.formats.compression import codings_of, decompressed
-from guards.formats.framing import Framing, PlainText, ServerSentEvents
-from guards.formats.head import Head
 from guards.formats.other import OtherApi
 from guards.formats.responses import Responses
-from guards.pipeline import forwarding, keeping, unknown
-from guards.pipeline.answer import guard_answer
-from guards.pipeline.call import Call, claims_on, must_be_read, needs_body, read_call
-from guards.pipeline.guarding import Denied, Guarding
-from guards.pipeline.heavy import LARGE, aside
+from guards.pipeline import conversations
+from guards.pipeline.answer.stream import GuardedStream
+from guards.pipeline.answer.watch import WatchedStream
+from guards.pipeline.answer.whole import guard_answer
+from guards.pipeline.context import Denied, Guarding
 from guards.pipeline.policy import Policy
-from guards.pipeline.request import guard_request
-from guards.pipeline.stream import GuardedStream
-from guards.pipeline.watching import WatchedStream
+from guards.pipeline.request import unknown
+from guards.pipeline.request.guard import guard_request
+from guards.pipeline.request.recognise import Call, claims_on, must_be_read, needs_body, read_call
+from guards.pipeline.request.upstream import Forwarding, signed_again, to_upstream
 from guards.telemetry.report import Phase
+from guards.wire.body import media_type
+from guards.wire.compression import codings_of, decompressed
+from guards.wire.framing import Framing, PlainText, ServerSentEvents
+from guards.wire.head import Head
 
 _EVENTS = re.compile(rb"(?:\xef\xbb\xbf)?(?:(?::.*)?\r?\n)*+(?:data|event|id):")
 _TEXTUAL = re.compile(r"$|text/|.*(?:json|xml|yaml|urlencoded)")
@@ -46,7 +48,7 @@ class Exchange:
         self._claims = claims_on(head, policy)
         self.guarding = Guarding(policy, head, (self._claims[0][0] if self._claims else OtherApi)(head, {}))
         self.report = self.guarding.report
-        self.forwarding: forwarding.Forwarding | None = None
+        self.forwarding: Forwarding | None = None
         """After `request`, what is to change besides the body."""
         self._onlooker: Guarding | None = None
         """Set for an answer with nothing to guard, in which only unrestored placeholders are looked for."""
@@ -162,11 +164,11 @@ class Exchange:
         guarding.format = call.format
         self.report.format, self.report.model = call.format.name, call.format.model
         changed = await guard_request(guarding, call)
-        await keeping.keep(guarding, call.format.handles(None))
+        await conversations.keep(guarding, call.format.handles(None))
         changed |= self._send_upstream(call)
         body = await aside(call.is_large, call.encode) if changed else None
         if body is not None and not self.forwarding and not self._policy.watches:
-            self.forwarding = await forwarding.signed_again(guarding, body)
+            self.forwarding = await signed_again(guarding, body)
         return body
 
     def _send_upstream(self, call: Call) -> bool:
@@ -174,7 +176,7 @@ class Exchange:
         upstream = self._policy.upstream
         if not upstream or isinstance(call.format, OtherApi):
             return False
-        self.forwarding = forwarding.to_upstream(upstream, self.guarding)
+        self.forwarding = to_upstream(upstream, self.guarding)
         if not isinstance(call.root, dict) or self._head.media_type.startswith("multipart/"):
             return False
         changed = any(call.root.get(key) != value for key, value in upstream.body.items())

@@ -8,10 +8,11 @@ import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from guards import limits
-from guards.formats.base import Json, Past, Refusal
-from guards.formats.slots import Slot
-from guards.store.lru import Lru
+from guards.common import limits
+from guards.common.lru import Lru
+from guards.formats.base import Past, Refusal
+from guards.wire.members import Json
+from guards.wire.slots import Slot
 
 NOTICE = "[This message was withheld by a content policy.]"
 _ENDING = 300

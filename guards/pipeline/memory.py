@@ -19,16 +19,16 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from guards import limits
+from guards.common import limits
+from guards.common.errors import Unavailable
+from guards.common.lru import Lru
+from guards.common.offload import aside
 from guards.detect.passages import Passages
-from guards.errors import Unavailable
 from guards.masking.known import Known
 from guards.masking.masker import Hits
 from guards.masking.remembered import Batch, Remembered
 from guards.masking.search import Hit
-from guards.pipeline.heavy import aside
 from guards.store.base import MICROSECONDS, Store
-from guards.store.lru import Lru
 
 VERSION = 1
 _UNSTORED_SECONDS = 30 * 86400  # for which a process remembers a value that it does not store

@@ -15,15 +15,15 @@ from guards.detect.rules import Rule
 from guards.detect.scanner import Scanner
 from guards.detect.words import WordList
 from guards.formats.base import Past, Refusal, Reply
-from guards.formats.document import dump
-from guards.formats.head import Head
-from guards.formats.other import JsonPath, compile_path
 from guards.masking.vault import Vault
 from guards.moderation.base import ModeratorSettings
 from guards.moderation.service import Service
 from guards.pipeline.history import History
 from guards.pipeline.memory import Memory
 from guards.store.base import Store
+from guards.wire.document import dump
+from guards.wire.head import Head
+from guards.wire.paths import JsonPath, compile_path
 
 
 class RankedRule(NamedTuple):

@@ -5,12 +5,12 @@ import json
 import re
 from dataclasses import replace
 
-from guards import limits
+from guards.common import limits
 from guards.detect.passages import Passages
 from guards.masking.known import Known
 from guards.masking.masker import Hits
 from guards.masking.vault import DERIVED
-from guards.pipeline.guarding import Guarding
+from guards.pipeline.context import Guarding
 from guards.pipeline.policy import Policy
 
 CREDENTIAL_HEADERS = ("authorization", "api-key", "x-api-key", "x-goog-api-key")

@@ -14,15 +14,16 @@ from weakref import WeakKeyDictionary
 from mitmproxy import connection, ctx, exceptions, http
 from mitmproxy.addonmanager import Loader
 
-from guards import shipped
+from guards.common import shipped
 from guards.config.files import ConfigError
+from guards.pipeline.answer.relay import Waiter
+from guards.pipeline.answer.stream import GuardedStream
+from guards.pipeline.context import log_fault, logging_faults
 from guards.pipeline.exchange import Exchange, Handling
-from guards.pipeline.guarding import log_fault, logging_faults
-from guards.pipeline.relay import Waiter
-from guards.pipeline.socket import GuardedSocket
-from guards.pipeline.stream import GuardedStream
-from guards.proxy import buffering, flows, journal, options, showing, socket, stream, tuning
+from guards.pipeline.websocket import GuardedSocket
+from guards.proxy import flows, journal, mitmweb, options, tuning
 from guards.proxy.draining import Draining
+from guards.proxy.internals import buffering, http_stream, websocket
 from guards.proxy.loading import Loading
 from guards.proxy.reporting import Reporting
 from guards.telemetry.report import Report
@@ -72,7 +73,7 @@ class Guard:
         self._has_ui = ctx.master.addons.get("view") is not None
         self._watcher = asyncio.create_task(self._loading.watch())
         if self._has_ui:
-            showing.install_view()
+            mitmweb.install_view()
 
     def load(self, loader: Loader) -> None:
         options.add_to(loader)
@@ -82,14 +83,14 @@ class Guard:
         tuning.tune()
         if journal.current:
             addresses = ctx.master.addons.get("proxyserver").listen_addrs()
-            journal.current.write("listening", addresses=addresses, web_url=showing.web_url())
+            journal.current.write("listening", addresses=addresses, web_url=mitmweb.web_url())
 
     def configure(self, updated: set[str]) -> None:
         chosen = ctx.options
         path = Path(chosen.guard_config or os.environ.get("MITMGUARD_CONFIG") or shipped.CONFIG)
         try:
-            stream.install()
-            socket.install()
+            http_stream.install()
+            websocket.install()
             self._reporting.serve(chosen.guard_metrics_host, chosen.guard_metrics_port)
             self._reporting.audit_to("option", chosen.guard_audit)
             self._loading.use(path.expanduser(), Path(chosen.confdir).expanduser())
@@ -153,13 +154,13 @@ class Guard:
         handling = exchange.handling(response.status_code, flows.headers_of(response))
         response.stream = handling is not Handling.WHOLE
         if handling is Handling.SOCKET:
-            socket.guarded[flow] = GuardedSocket(exchange.guarding, self._recorder(flow))
+            websocket.guarded[flow] = GuardedSocket(exchange.guarding, self._recorder(flow))
             self._finish(flow)
         elif handling is Handling.PASS and not self._has_ui:
             self._finish(flow)
         elif response.stream:
             relay = None if isinstance(handling, Handling) else handling
-            buffering.guarded[flow] = showing.Recording(relay, response.headers) if self._has_ui else relay
+            buffering.guarded[flow] = mitmweb.Recording(relay, response.headers) if self._has_ui else relay
             if isinstance(relay, GuardedStream):
                 flows.prepare_stream(flow, response)
 
@@ -169,9 +170,9 @@ class Guard:
             if exchange and response and (data := response.raw_content) and not buffering.guarded.get(flow):
                 outcome = await exchange.answer(response.status_code, flows.headers_of(response), data)
                 if outcome is not None and self._has_ui:
-                    showing.keep_upstream(flow, data, response.headers)
+                    mitmweb.keep_upstream(flow, data, response.headers)
                 flows.put(flow, response, outcome)
-            if flow in socket.guarded and not flow.websocket:  # mitmproxy would pass it on as raw TCP
+            if flow in websocket.guarded and not flow.websocket:  # mitmproxy would pass it on as raw TCP
                 flows.refuse(flow, 502, "mitmguard cannot guard this WebSocket; set mitmproxy's `websocket` option")
             if flow.response and not flow.response.stream:  # else its headers have left
                 self._draining.answering(flow)
@@ -180,7 +181,7 @@ class Guard:
         self._finish(flow)
 
     async def websocket_message(self, flow: http.HTTPFlow) -> None:
-        guarded = socket.guarded.get(flow)
+        guarded = websocket.guarded.get(flow)
         if guarded is None or flow.websocket is None:
             return
         message = flow.websocket.messages[-1]
@@ -198,7 +199,7 @@ class Guard:
                 message.content, message.dropped = out.pop(), False
 
     def websocket_end(self, flow: http.HTTPFlow) -> None:
-        if guarded := socket.guarded.pop(flow, None):
+        if guarded := websocket.guarded.pop(flow, None):
             with logging_faults:
                 guarded.close()
 
@@ -227,7 +228,7 @@ class Guard:
                 flows.hide_credentials(flow.request, exchange.forwarding)
             if relay:
                 relay.close()
-            if isinstance(relay, showing.Recording):
+            if isinstance(relay, mitmweb.Recording):
                 relay.keep_in(flow)
         if exchange and exchange.report.format:
             self._recorder(flow)(exchange.report)
@@ -235,7 +236,7 @@ class Guard:
     def _recorder(self, flow: http.HTTPFlow) -> Callable[[Report], None]:
         def record(report: Report) -> None:
             with logging_faults:
-                showing.mark(flow, report)
+                mitmweb.mark(flow, report)
                 self._reporting.record(report)
 
         return record

@@ -6,9 +6,9 @@ from mitmproxy import http
 
 from guards.formats.anthropic import anthropic_error
 from guards.formats.base import Reply
-from guards.formats.head import Head
-from guards.pipeline.forwarding import Forwarding
-from guards.pipeline.guarding import log_fault
+from guards.pipeline.context import log_fault
+from guards.pipeline.request.upstream import Forwarding
+from guards.wire.head import Head
 
 INTERNAL_FAULT = "mitmguard could not guard this flow: internal fault"
 _ABOUT_THE_BYTES = (b"content-encoding", b"content-md5", b"content-digest", b"repr-digest", b"digest")

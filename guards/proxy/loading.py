@@ -6,11 +6,11 @@ import socket
 from collections.abc import Callable
 from pathlib import Path
 
-from guards import limits
+from guards.common import limits
 from guards.config.files import ConfigError
 from guards.config.load import Loaded, load
 from guards.config.schema import Config
-from guards.pipeline.guarding import log_fault
+from guards.pipeline.context import log_fault
 from guards.pipeline.history import History
 from guards.pipeline.policy import Policies
 from guards.proxy import journal

@@ -11,7 +11,7 @@ from pathlib import Path
 from mitmproxy import certs, options
 from mitmproxy.tools import main
 
-from guards import shipped
+from guards.common import shipped
 from guards.proxy import journal
 
 

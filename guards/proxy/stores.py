@@ -4,9 +4,9 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from guards.common.errors import Unavailable
 from guards.config.files import ConfigError
 from guards.config.schema import Config
-from guards.errors import Unavailable
 from guards.pipeline.memory import Memory
 from guards.store import sqlite
 from guards.store.base import Store

@@ -5,9 +5,9 @@ import time
 from collections import defaultdict, deque
 from collections.abc import Sequence
 
-from guards import limits
+from guards.common import limits
+from guards.common.lru import Lru
 from guards.store.base import QUOTA_WINDOW, News, Shelf
-from guards.store.lru import Lru
 
 
 class MemoryStore:

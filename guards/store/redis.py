@@ -24,9 +24,9 @@ from redis.asyncio import BlockingConnectionPool, Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
-from guards import limits
-from guards.cancelling import staying_cancelled
-from guards.errors import Unavailable
+from guards.common import limits
+from guards.common.cancelling import staying_cancelled
+from guards.common.errors import Unavailable
 from guards.store.base import MICROSECONDS, QUOTA_WINDOW, News, Record, Shelf
 from guards.store.memory import MemoryStore
 from guards.store.sealing import Sealer

@@ -19,8 +19,8 @@ from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
-from guards import limits
-from guards.errors import Unavailable
+from guards.common import limits
+from guards.common.errors import Unavailable
 from guards.store.base import MICROSECONDS, News, Record, Shelf
 from guards.store.memory import MemoryStore
 from guards.store.sealing import Sealer

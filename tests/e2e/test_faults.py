@@ -234,22 +234,32 @@ def test_a_moderator_that_fails_lets_nothing_through(rig, mode, stream, passed, 
     assert len(rig.upstream.received) == passed
 
 
-REQUEST_STAGES = """proxy.draining:Draining.opened pipeline.exchange:Exchange.request
-    proxy.flows:head_of pipeline.policy:Policies.choose pipeline.exchange:Exchange.needs_body
-    pipeline.call:decompressed formats.json_body:JsonBody.__init__
-    formats.openai_chat:OpenAIChat.request_slots pipeline.contents:Contents.__init__ detect.scanner:Scanner.sift
-    pipeline.keeping:recall detect.scanner:Scanner.scan masking.vault:Vault.issue moderation.service:Service.judge
-    store.memory:MemoryStore.take_turn moderation.aliyun:Aliyun.check pipeline.contents:Contents.write
-    pipeline.keeping:keep formats.json_body:JsonBody.encode pipeline.forwarding:signed_again"""
-ANSWER_STAGES = """pipeline.exchange:Exchange.handling pipeline.channel:Channel.feed detect.words:WordWatch.feed
-    masking.restorer:Restorer.feed pipeline.channel:Channel.take formats.compression:Decompressor.feed
-    pipeline.guarding:Guarding.deny detect.scanner:Scanner.scan moderation.aliyun:Aliyun.check"""
-STREAM_STAGES = """pipeline.stream:GuardedStream.__init__ proxy.flows:prepare_stream pipeline.stream:GuardedStream.feed
-    formats.framing:ServerSentEvents.feed pipeline.queue:EventQueue.hold pipeline.queue:EventQueue.release
-    pipeline.gate:Gate.advance pipeline.stream:GuardedStream.wait pipeline.stream:GuardedStream.resume
-    pipeline.stream:GuardedStream.end pipeline.stream:GuardedStream.close formats.framing:ServerSentEvents.write"""
-REPORT_STAGES = """proxy.showing:mark telemetry.log:write proxy.reporting:Reporting.record
-    proxy.draining:Draining.answering"""
+REQUEST_STAGES = """
+    proxy.draining:Draining.opened pipeline.exchange:Exchange.request proxy.flows:head_of
+    pipeline.policy:Policies.choose pipeline.exchange:Exchange.needs_body pipeline.request.recognise:decompressed
+    wire.json_body:JsonBody.__init__ formats.openai_chat:OpenAIChat.request_slots
+    pipeline.request.contents:Contents.__init__ detect.scanner:Scanner.sift pipeline.conversations:recall
+    detect.scanner:Scanner.scan masking.vault:Vault.issue moderation.service:Service.judge
+    store.memory:MemoryStore.take_turn moderation.providers.aliyun:Aliyun.check
+    pipeline.request.contents:Contents.write pipeline.conversations:keep wire.json_body:JsonBody.encode
+    pipeline.exchange:signed_again
+"""
+ANSWER_STAGES = """
+    pipeline.exchange:Exchange.handling pipeline.answer.channel:Channel.feed detect.words:WordWatch.feed
+    masking.restorer:Restorer.feed pipeline.answer.channel:Channel.take wire.compression:Decompressor.feed
+    pipeline.context:Guarding.deny detect.scanner:Scanner.scan moderation.providers.aliyun:Aliyun.check
+"""
+STREAM_STAGES = """
+    pipeline.answer.stream:GuardedStream.__init__ proxy.flows:prepare_stream
+    pipeline.answer.stream:GuardedStream.feed wire.framing:ServerSentEvents.feed
+    pipeline.answer.queue:EventQueue.hold pipeline.answer.queue:EventQueue.release pipeline.answer.gate:Gate.advance
+    pipeline.answer.stream:GuardedStream.wait pipeline.answer.stream:GuardedStream.resume
+    pipeline.answer.stream:GuardedStream.end pipeline.answer.stream:GuardedStream.close
+    wire.framing:ServerSentEvents.write
+"""
+REPORT_STAGES = """
+    proxy.mitmweb:mark telemetry.log:write proxy.reporting:Reporting.record proxy.draining:Draining.answering
+"""
 
 
 @pytest.mark.parametrize("stage", REQUEST_STAGES.split())

@@ -5,8 +5,8 @@ import json
 
 import yaml
 
-from guards import shipped
-from guards.formats.aws_events import AwsEvents
+from guards.common import shipped
+from guards.wire.aws_events import AwsEvents
 from tests.fuzz.targets import EMAIL, FRAMINGS, QUOTED, STREAMING, guard
 from tests.support import higress
 from tests.support.harness import as_bytes

@@ -14,18 +14,18 @@ from pathlib import Path
 import jsonpath
 
 from guards.cli.configs import policy_of
+from guards.common.errors import GuardError, Unreadable
 from guards.config.files import ConfigError
 from guards.config.load import load
-from guards.detect.decoded import Decoded
 from guards.detect.passages import Passages
 from guards.detect.rules import Rule, compile_pattern
 from guards.detect.scanner import Scanner
-from guards.errors import GuardError, Unreadable
-from guards.formats import document
-from guards.formats.aws_events import AwsChunks, AwsEvents
-from guards.formats.framing import JsonLines, PlainText, ServerSentEvents
-from guards.formats.json_array import JsonArray
-from guards.formats.rewriting import rewrite
+from guards.text.decoding import Decoded
+from guards.wire import document
+from guards.wire.aws_events import AwsChunks, AwsEvents
+from guards.wire.framing import JsonLines, PlainText, ServerSentEvents
+from guards.wire.json_array import JsonArray
+from guards.wire.rewriting import rewrite
 from tests.support.harness import Harness
 from tests.support.samples import AWS_EVENTS, SAMPLES, aws_chunk, aws_event
 from tests.support.wire import OpenAI, cut

@@ -19,9 +19,10 @@ from tests.support.raw import ProbedProxy
 from tests.support.servers import PATIENCE
 
 CALLERS = 16
-STAGES = (
-    "detect.scanner:Scanner.scan masking.vault:Vault.issue pipeline.channel:Channel.feed pipeline.channel:Channel.take"
-)
+STAGES = """
+    detect.scanner:Scanner.scan masking.vault:Vault.issue
+    pipeline.answer.channel:Channel.feed pipeline.answer.channel:Channel.take
+"""
 
 
 @dataclass

@@ -5,17 +5,17 @@ import json
 import tempfile
 from pathlib import Path
 
-from guards import limits
+from guards.common import limits
 from guards.config.load import load
 from guards.formats.base import Reply
-from guards.formats.head import Head
+from guards.pipeline.answer.watch import WatchedStream
 from guards.pipeline.exchange import Exchange, Handling
 from guards.pipeline.history import History
 from guards.pipeline.memory import Memory
 from guards.pipeline.policy import Policies
-from guards.pipeline.watching import WatchedStream
 from guards.store.memory import MemoryStore
 from guards.telemetry import log
+from guards.wire.head import Head
 from tests.support.wire import JSON, SSE, OpenAI
 
 KEY = b"a key for tests"

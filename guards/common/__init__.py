@@ -1,0 +1,1 @@
+"""What every layer may use: errors, limits, a cache, threads and cancelling."""

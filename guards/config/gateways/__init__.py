@@ -1,0 +1,1 @@
+"""Higress's and APISIX's files, translated into the one schema."""

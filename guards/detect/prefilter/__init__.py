@@ -1,0 +1,1 @@
+"""All that only makes searching faster. The rest of `detect` finds the same without it."""

@@ -1,0 +1,190 @@
+"""Aliyun's TextModerationPlus and MultiModalGuard."""
+
+import re
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, SecretStr, model_validator
+
+from guards.common.errors import Transient, Unavailable
+from guards.moderation.base import Check, Media, Moderator, ModeratorSettings, Verdict
+from guards.moderation.http import HttpService, token
+from guards.moderation.providers.aliyun_verdict import Action, Bar, Dimension, Judge, can_deny, field
+from guards.settings import HeaderValue, Section, Url
+from guards.telemetry.report import Phase
+from guards.wire import document
+
+_FILE_BYTES = 10 * 1024 * 1024
+_DEFAULT_BARS: dict[Dimension, Bar] = {"contentModeration": "high", "maliciousFile": "high"}
+_TEXT_SERVICES = {
+    "TextModerationPlus": {"request": "llm_query_moderation", "response": "llm_response_moderation"},
+    "MultiModalGuard": {"request": "query_security_check", "response": "response_security_check"},
+}
+_MEDIA_SERVICES = {
+    "request_image_service": "img_query_security_check",
+    "response_image_service": "img_response_security_check",
+    "file_service": "file_security_sync_check",
+}
+_FIXES = {
+    "400": "the call is invalid; check the service's name and the region",
+    "408": "permission is denied; activate the service, grant AliyunYundunGreenWebFullAccess, settle the bill",
+    "500": "it has an internal error; try again later",
+    "581": "it timed out; try again later",
+    "588": "its quota is used up; lower `qps`",
+}
+
+
+def check_regex(pattern: str) -> str:
+    try:
+        re.compile(pattern)
+    except re.error as error:
+        raise ValueError(f"not a valid regular expression: {error.msg}") from None
+    return pattern
+
+
+class _Choices(Section):
+    """What may differ from one consumer to the next."""
+
+    request_service: str | None = None
+    response_service: str | None = None
+    request_image_service: str | None = None
+    response_image_service: str | None = None
+    file_service: str | None = None
+    bars: dict[Dimension, Bar] | None = None
+    risk_action: Action | None = None
+    actions: dict[Dimension, Action] | None = None
+
+
+class _Consumer(_Choices):
+    regex: Annotated[str, AfterValidator(check_regex)]
+
+
+class AliyunSettings(ModeratorSettings, _Choices):
+    endpoint: Url = "https://green-cip.cn-shanghai.aliyuncs.com"
+    access_key_id: HeaderValue
+    access_key_secret: SecretStr
+    security_token: SecretStr = SecretStr("")
+    ssl_verify: bool = True
+    idle_connections: int = Field(default=30, ge=0)
+    idle_seconds: float = Field(default=60, gt=0)
+    action: Literal["TextModerationPlus", "MultiModalGuard"] = "TextModerationPlus"
+    images: list[Phase] | None = None
+    files: bool = False
+    file_qps: int = Field(default=10, ge=1)
+    account_id: bool = False
+    consumers: list[_Consumer] = []
+
+    @model_validator(mode="after")
+    def _check_action(self) -> Self:
+        if (self.images or self.files) and self.action != "MultiModalGuard":
+            raise ValueError("only `action: MultiModalGuard` checks images and files")
+        return self
+
+    def build(self) -> Moderator:
+        return Aliyun(self)
+
+    def warnings(self) -> list[str]:
+        masks = "mask" in (self.risk_action, *(self.actions or {}).values())
+        if masks and self.action != "MultiModalGuard":
+            return ["only MultiModalGuard can mask, so the mask action has no effect"]
+        if not masks and not any(map(can_deny, (_DEFAULT_BARS | (self.bars or {})).values())):
+            return [f"with these bars {self.action} will deny nothing; set one, such as content moderation's"]
+        return []
+
+
+class Aliyun(Moderator):
+    window = 2000
+
+    def __init__(self, settings: AliyunSettings) -> None:
+        from guards.moderation.providers.aliyun_signing import AliyunAuth  # it imports httpx, which takes a while
+
+        self._settings = settings
+        self._multimodal = self.follows_sessions = settings.action == "MultiModalGuard"
+        self.account = f"{settings.endpoint} {settings.access_key_id} {settings.action}"
+        self.qps = 50 if self._multimodal else 20
+        self._http = HttpService(settings.ssl_verify, settings.idle_connections, settings.idle_seconds)
+        secrets = settings.access_key_secret.get_secret_value(), settings.security_token.get_secret_value()
+        self._auth = AliyunAuth(settings.access_key_id, *secrets)
+
+    def accepts(self, phase: Phase, media: Media) -> bool:
+        if media.kind == "file":
+            return self._settings.files
+        return self._multimodal and (self._settings.images is None or phase in self._settings.images)
+
+    def extra_quota(self, check: Check) -> int | None:
+        return self._settings.file_qps if check.media and check.media.kind == "file" else None
+
+    def context(self, check: Check) -> str:
+        return repr((self._service(check), self._judge(check), self._surroundings(check)))
+
+    async def check(self, checks: Sequence[Check]) -> list[Verdict]:
+        (check,) = checks
+        media, action, query = check.media, str(self._settings.action), {}
+        parameters: dict[str, Any] = {"chatId": check.chat_id, **self._surroundings(check)}
+        form = {"Service": self._service(check)}
+        if media is None:
+            parameters["content"] = check.text
+        elif media.url:
+            parameters[f"{media.kind}Urls"] = [media.url]
+        else:
+            if media.kind == "file" and len(media.base64) * 3 // 4 > _FILE_BYTES + 2:
+                raise Unavailable("it takes files of up to 10 MB; send a smaller one")
+            action, query, form = f"{action}ForBase64", form, {f"{media.kind.title()}Base64Str": media.base64}
+        if check.session_id:
+            parameters |= {"sessionId": check.session_id} | ({"done": check.done} if self._multimodal else {})
+
+        status, answer = await self._http.post(
+            self._settings.endpoint.rstrip("/") + "/",
+            params=query,
+            data=form | {"ServiceParameters": document.dump(parameters)},
+            headers={"x-acs-action": action, "x-acs-version": "2022-03-02", "accept": "application/json"},
+            auth=self._auth,
+        )
+        _raise_for_code(status, answer)
+        return [self._judge(check).verdict(answer)]
+
+    def _choice(self, key: str, consumer: str | None) -> Any:
+        """From the first entry that fits the consumer and has the key."""
+        fitting = (c for c in self._settings.consumers if consumer and re.search(c.regex, consumer))
+        chosen = (getattr(choices, key) for choices in (*fitting, self._settings))
+        return next((value for value in chosen if value is not None), None)
+
+    def _service(self, check: Check) -> str:
+        if check.media is None:
+            default = _TEXT_SERVICES[self._settings.action][check.phase]
+            return self._choice(f"{check.phase}_service", check.consumer) or default
+        key = "file_service" if check.media.kind == "file" else f"{check.phase}_image_service"
+        return self._choice(key, check.consumer) or _MEDIA_SERVICES[key]
+
+    def _judge(self, check: Check) -> Judge:
+        bars = _DEFAULT_BARS | (self._settings.bars or {}) | (self._choice("bars", check.consumer) or {})
+        if not self._multimodal:
+            return Judge(bars, {}, "block", False)
+        actions = self._choice("actions", check.consumer) or {}
+        return Judge(bars, actions, self._choice("risk_action", check.consumer) or "block", True)
+
+    def _surroundings(self, check: Check) -> dict[str, str]:
+        parameters = {}
+        if self._settings.account_id and check.consumer:
+            parameters["accountId"] = check.consumer
+        bar = self._judge(check).bars.get("modelHallucination", "unset")
+        if self._multimodal and check.reference and not check.media and can_deny(bar):
+            parameters["referenceContent"] = check.reference
+        return parameters
+
+
+def _raise_for_code(status: int, answer: Any) -> None:
+    """The outcome is the body's `Code`, which may differ from the HTTP status."""
+    code = token(field(answer, "Code"))
+    if (status, code) == (200, "200"):
+        return
+    if status == 200 and not code:
+        raise Unavailable("its answer has no verdict; check `endpoint`")
+    code = code if code not in ("", "200") else str(status)
+    throttled = status == 429 or code.startswith("Throttling")
+    fix = _FIXES.get("588" if throttled else code, "check the access key, its secret and the endpoint")
+    # Of its message only a plain sentence is shown: after a bad signature it quotes the request.
+    said = str(field(answer, "Message", "Msg") or "")
+    said = f" '{said}'" if re.fullmatch(r"[A-Za-z_ .,]{1,80}", said) else ""
+    again = throttled or code in ("500", "581", "588") or (status >= 500 and code not in ("400", "408"))
+    raise (Transient if again else Unavailable)(f"it answered {code}{said}: {fix}")

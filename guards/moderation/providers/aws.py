@@ -1,0 +1,105 @@
+"""Calls to an AWS service. boto3 is imported only when one is configured, and calls run off the event loop."""
+
+import asyncio
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import cached_property
+from typing import Any, Self
+
+from pydantic import Field, SecretStr, model_validator
+
+from guards.common.errors import Transient, Unavailable
+from guards.moderation.base import ModeratorSettings
+from guards.moderation.http import token
+from guards.settings import Section, Url
+
+_THREADS = 32
+_DENIED = "check the keys, and that their policy allows the call"
+
+
+class AwsCredentials(Section):
+    """With no keys, AWS's default chain is used."""
+
+    access_key_id: str | None = None
+    secret_access_key: SecretStr | None = None
+    session_token: SecretStr | None = None
+
+    @model_validator(mode="after")
+    def _check_pair(self) -> Self:
+        if (self.access_key_id is None) != (self.secret_access_key is None):
+            raise ValueError("write both `access_key_id` and `secret_access_key`, or neither")
+        return self
+
+    @cached_property
+    def session(self) -> Any:
+        import boto3
+        import botocore.config
+        import botocore.session
+
+        core = botocore.session.get_session()
+        # HTTP(S)_PROXY may well point at this proxy. As a default, this reaches the chain's calls too.
+        core.set_default_client_config(botocore.config.Config(proxies={}))
+        secrets = [s and s.get_secret_value() for s in (self.secret_access_key, self.session_token)]
+        return boto3.Session(self.access_key_id, *secrets, botocore_session=core)
+
+
+class AwsSettings(ModeratorSettings, AwsCredentials):
+    region: str = Field(pattern="^[a-z0-9-]+$")
+    endpoint: Url | None = None
+    ssl_verify: bool = True
+
+
+class AwsService:
+    def __init__(self, name: str, settings: AwsSettings) -> None:
+        self._name, self._settings = name, settings
+        self.account = f"{name} {settings.endpoint or settings.region} {settings.access_key_id}"
+        self._threads = ThreadPoolExecutor(_THREADS)
+        self._lock = threading.Lock()
+        self._made: Any = None
+        # Now, or the first calls would all leave late and at once. A call reports what is wrong.
+        with suppress(Exception):
+            self._client()
+
+    async def call(self, operation: str, **parameters: Any) -> Any:
+        return await asyncio.get_running_loop().run_in_executor(self._threads, self._call, operation, parameters)
+
+    def _client(self) -> Any:
+        from botocore.config import Config
+
+        settings = self._settings
+        with self._lock:
+            self._made = self._made or settings.session.client(
+                self._name,
+                settings.region,
+                endpoint_url=settings.endpoint,
+                verify=None if settings.ssl_verify else False,
+                config=Config(
+                    connect_timeout=settings.timeout,
+                    read_timeout=settings.timeout,
+                    retries={"total_max_attempts": 1},
+                    max_pool_connections=_THREADS,
+                ),
+            )
+        return self._made
+
+    def _call(self, operation: str, parameters: dict[str, Any]) -> Any:
+        from botocore import exceptions
+
+        try:
+            return getattr(self._client(), operation)(**parameters)
+        except exceptions.ClientError as error:
+            code = token(error.response.get("Error", {}).get("Code"))
+            status = error.response.get("ResponseMetadata", {}).get("HTTPStatusCode", 0)
+            if status == 429 or "Throttl" in code or "TooManyRequests" in code:
+                raise Transient(f"it answered {code}: its quota is used up; lower `qps`") from None
+            if status >= 500:
+                raise Transient(f"it answered {code}: it has an internal error; try again later") from None
+            raise Unavailable(f"it answered {code}: {_DENIED}") from None
+        except (exceptions.ConnectionError, exceptions.HTTPClientError) as error:
+            fix = "check `endpoint`, `ssl_verify` and the network"
+            raise Transient(f"it cannot be reached ({type(error).__name__}); {fix}") from None
+        except exceptions.BotoCoreError as error:
+            raise Unavailable(f"it cannot be called ({type(error).__name__}); {_DENIED}") from None
+        except (AttributeError, TypeError, ValueError):  # botocore's parser, on a body of another shape
+            raise Unavailable("its answer has no verdict; check `endpoint`") from None

@@ -1,0 +1,1 @@
+"""The way of an answer, whole or streamed: deny words, moderate, restore."""

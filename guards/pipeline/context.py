@@ -1,0 +1,110 @@
+"""What one exchange is guarded with, and how a denial or a fault in it is recorded."""
+
+import logging
+import secrets
+import traceback
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from guards.common.errors import Forbidden, GuardError, PastLimit, Unavailable, Unreadable
+from guards.formats.base import Format, Refusal
+from guards.pipeline.history import NOTICE
+from guards.pipeline.policy import Policy
+from guards.telemetry.log import printable
+from guards.telemetry.report import NOUNS, Phase, Report
+from guards.wire.head import Head
+
+logger = logging.getLogger(__name__)
+
+
+class Denied(Exception):
+    """`reason` names a list, a rule or a service, never the user's text."""
+
+    def __init__(self, refusal: Refusal, label: str, reason: str, level: str = "") -> None:
+        self.refusal, self.label, self.reason, self.level = refusal, label, reason, level
+
+
+class Failure(NamedTuple):
+    status: int
+    message: str
+
+
+def log_fault(error: BaseException) -> None:
+    """Logs where it happened. An exception's own message is left out: it may quote a user's text."""
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    frames = "".join(traceback.format_tb(error.__traceback__))
+    logger.error(f"mitmguard: internal fault, please report it: {type(error).__name__}\n{frames}")
+
+
+class _LoggingFaults:
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
+        if isinstance(error, Exception):
+            log_fault(error)
+        return isinstance(error, Exception)
+
+
+logging_faults = _LoggingFaults()
+"""A context for work whose failure lets nothing through."""
+
+
+class Guarding:
+    def __init__(self, policy: Policy, head: Head, format: Format) -> None:
+        self.policy, self.head, self.format = policy, head, format
+        self.consumer = policy.consumer(head)
+        self.vault = policy.new_vault()
+        self.report = Report(head.host, self.consumer, head.headers.get("traceparent", ""), watched=policy.watches)
+        self.chat_id = secrets.token_hex(16) if policy.services else ""
+        self.reference = ""
+        """The end of the masked request, for services that judge an answer against it."""
+        self.request_texts: Sequence[str] = ()
+        """As they came."""
+
+    def onlooker(self) -> "Guarding":
+        """For reading an answer that passes as it is. Of its report, only the unrestored placeholders count."""
+        other = Guarding(self.policy, self.head, self.format)
+        other.request_texts = self.request_texts
+        other.report.unrestored = self.report.unrestored
+        return other
+
+    def log(self, level: int, message: str) -> None:
+        logger.log(level, f"mitmguard: {printable(self.head.host)}: {message}")
+
+    def word_denial(self, source: str) -> Denied:
+        return Denied(self.policy.refusal, "word_list", f"it has a word from {source}")
+
+    def deny(self, denial: Denied, phase: Phase) -> Refusal:
+        self.report.denied, self.report.label, self.report.reason = phase, denial.label, denial.reason
+        self.policy.history.remember(denial.refusal)
+        if abandoned := self.format.abandoned():
+            self.policy.history.remember_cut(*abandoned)
+        if unanswered := self.format.unanswered(NOTICE):
+            self.policy.history.remember_unanswered(*unanswered)
+        return denial.refusal
+
+    def _describe(self, error: Exception, phase: Phase) -> Failure:
+        if not isinstance(error, GuardError):
+            log_fault(error)
+        cause = str(error) if isinstance(error, GuardError) else f"internal fault ({type(error).__name__})"
+        statuses = {Unreadable: 400, Forbidden: 403} if phase == "request" else {Unreadable: 502}
+        status = next((s for kind, s in (statuses | {Unavailable: 503}).items() if isinstance(error, kind)), 500)
+        if status == 400 and isinstance(error, PastLimit) and error.key == "body_mb":
+            status = 413
+        return Failure(status, f"mitmguard could not guard the {NOUNS[phase]}: {cause}")
+
+    def tolerates(self, error: Exception, phase: Phase) -> bool:
+        """Whether the policy lets the flow go on in spite of the error, which is then logged and counted."""
+        if self.policy.settings.on_error != "allow":
+            return False
+        self.report.allowed_errors += 1
+        cause = self._describe(error, phase).message.removeprefix("mitmguard ")
+        self.log(logging.WARNING, f"passed on unguarded, as on_error allows: {cause}")
+        return True
+
+    def fail(self, error: Exception, phase: Phase) -> Failure:
+        failure = self._describe(error, phase)
+        self.report.failed, self.report.reason = True, failure.message.removeprefix("mitmguard ")
+        return failure

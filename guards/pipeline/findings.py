@@ -1,0 +1,22 @@
+"""What a policy finds in some passages: by its rules, and by its model of names."""
+
+from guards.common.offload import aside
+from guards.detect.passages import Passages
+from guards.detect.rules import Finding
+from guards.detect.scanner import Sifted
+from guards.masking.masker import Findings, find
+from guards.pipeline.policy import Policy
+
+
+async def find_all(
+    policy: Policy, passages: Passages, is_large: bool = False, sifted: Sifted | None = None
+) -> Findings:
+    findings = await aside(is_large, find, passages, policy.scanner, sifted)
+    if policy.names:
+        rules = policy.name_rules
+        rank = len(policy.scanner.rules)
+        for at, text in enumerate(passages.texts):
+            for start, end, kind in () if at in passages.outside else await policy.names.find(text):
+                if kind in rules and not policy.scanner.allows(text[start:end]):
+                    findings.setdefault(at, []).append(Finding(start, end, rules[kind], rank, start))
+    return findings

@@ -1,0 +1,83 @@
+"""Where a guarded request goes and with what credential, when that is not what the client said."""
+
+import asyncio
+import re
+from dataclasses import dataclass, field
+from urllib.parse import urlencode, urlsplit, urlunsplit
+
+from guards.common.errors import Forbidden, Unavailable
+from guards.config.schema import AwsSigning, Upstream
+from guards.formats.other import OtherApi
+from guards.pipeline.context import Guarding
+from guards.pipeline.policy import globs
+from guards.pipeline.remembering import CREDENTIAL_HEADERS
+
+_SCOPE = re.compile(r"AWS4-HMAC-SHA256 .*?Credential=[^/]*/\d+/([a-z0-9-]+)/([a-z0-9-]+)/aws4_request")
+_CLIENTS_OWN = (*CREDENTIAL_HEADERS, "cookie", "openai-organization", "openai-project")
+_SIGNATURE = ("authorization", "x-amz-date", "x-amz-security-token", "x-amz-content-sha256")
+
+
+@dataclass
+class Forwarding:
+    url: str
+    dropped: tuple[str, ...]
+    headers: dict[str, str]
+    query: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def url_with_query(self) -> str:
+        return self.url + ("&" if "?" in self.url else "?") + urlencode(self.query) if self.query else self.url
+
+
+def to_upstream(upstream: Upstream, guarding: Guarding) -> Forwarding:
+    """The address comes from the config alone, so its credential can reach no other host."""
+    url = urlsplit(upstream.url)
+    path = url.path
+    if path in ("", "/"):
+        is_chat = upstream.chat_path and guarding.format.name == "openai-chat"
+        path = str(upstream.chat_path) if is_chat else guarding.head.target.partition("?")[0]
+    address = urlunsplit((url.scheme, url.netloc, "/" + path.lstrip("/"), url.query, ""))
+    return Forwarding(address, _CLIENTS_OWN, dict(upstream.headers), dict(upstream.query))
+
+
+async def signed_again(guarding: Guarding, body: bytes) -> Forwarding | None:
+    """For a request whose body has changed. None if it had no AWS signature."""
+    head = guarding.head
+    authorization = head.headers.get("authorization", "")
+    if not authorization.startswith("AWS4-") and "x-amz-signature" not in head.query:
+        return None
+    scope, signing = _SCOPE.match(authorization), _signing_for(guarding)
+    if not (scope and signing and scope[2].startswith("bedrock")) or isinstance(guarding.format, OtherApi):
+        raise Forbidden(
+            "masking changed its body, which its AWS signature covers. Use a Bedrock API key, or name this "
+            "host and caller under `aws_signing` so that the proxy signs it again"
+        )
+    port = "" if head.port == {"http": 80, "https": 443}.get(head.scheme) else f":{head.port}"
+    url = f"{head.scheme}://{head.host}{port}{head.target}"
+    headers = await asyncio.to_thread(_sign, signing, url, head.method, body, *scope.groups())
+    return Forwarding(url, _SIGNATURE, headers)
+
+
+def _signing_for(guarding: Guarding) -> AwsSigning | None:
+    for signing in guarding.policy.config.aws_signing:
+        consumers = globs(signing.consumers, 0)
+        if globs(signing.hosts).fullmatch(guarding.head.host) and consumers.fullmatch(guarding.consumer or ""):
+            return signing
+    return None
+
+
+def _sign(signing: AwsSigning, url: str, method: str, body: bytes, region: str, service: str) -> dict[str, str]:
+    from botocore.auth import SigV4Auth
+    from botocore.awsrequest import AWSRequest
+    from botocore.exceptions import BotoCoreError
+
+    try:
+        credentials = signing.session.get_credentials()
+        frozen = credentials and credentials.get_frozen_credentials()
+    except BotoCoreError:
+        frozen = None
+    if not frozen:
+        raise Unavailable("the proxy has no AWS credentials to sign with; write keys under `aws_signing`")
+    request = AWSRequest(method, url, data=body)
+    SigV4Auth(frozen, service, region).add_auth(request)
+    return dict(request.headers)

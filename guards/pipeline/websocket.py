@@ -1,0 +1,186 @@
+"""Guards a WebSocket: each client message as a request, and each response's events as a stream.
+
+The socket has one vault, since the provider keeps the conversation for as long as it is open.
+"""
+
+from collections import deque
+from collections.abc import Callable
+
+from guards.common.errors import Unreadable
+from guards.formats.base import Outgoing
+from guards.formats.responses import Responses
+from guards.pipeline import conversations
+from guards.pipeline.answer.stream import GuardedStream
+from guards.pipeline.context import Denied, Guarding
+from guards.pipeline.request.guard import guard_request
+from guards.pipeline.request.recognise import Call
+from guards.telemetry.report import Report
+from guards.wire import document
+from guards.wire.framing import Event, Framing, check_event_size
+from guards.wire.rewriting import rewrite
+
+_END = b"\xff"  # in no UTF-8 text
+
+
+class _Messages(Framing):
+    """Each feed is one message. What comes out is messages, each followed by `_END`."""
+
+    is_bytewise = False
+
+    def feed(self, data: bytes) -> list[Event]:
+        check_event_size(data)
+        return [Event.parse(data + _END, data.decode())]
+
+    def finish(self) -> list[Event]:
+        return []
+
+    def rewrite(self, event: Event, payload: str) -> bytes:
+        return self.write(payload)
+
+    def write(self, payload: str, name: str = "") -> bytes:
+        return payload.encode("utf-8", "replace") + _END
+
+
+def _is_text(data: bytes) -> bool:
+    try:
+        return data.decode().lstrip().startswith("{")
+    except UnicodeDecodeError:
+        return False
+
+
+class GuardedSocket:
+    """Messages go in through two methods, and come out in `to_client` and `to_server`."""
+
+    def __init__(self, handshake: Guarding, record: Callable[[Report], None]) -> None:
+        assert isinstance(handshake.format, Responses)
+        self._handshake, self._format, self._record = handshake, handshake.format, record
+        self._streams: deque[tuple[GuardedStream, Guarding, list[bytes]]] = deque()
+        self._current: GuardedStream | None = None
+        self._running: set[str] = set()
+        self._cut: set[str] = set()  # responses whose remaining events are dropped
+        self.to_client: list[bytes] = []
+        self.to_server: list[bytes] = []
+        self.finished = False
+        self.watches = handshake.policy.watches
+        """Then messages pass as they are, and what comes out is to be thrown away."""
+
+    def reads(self, data: bytes, is_text_frame: bool) -> bool:
+        """Other binary frames are audio."""
+        return is_text_frame or _is_text(data)
+
+    async def from_client(self, data: bytes) -> None:
+        guarding = self._guarding(self._format)
+        try:
+            self.to_server.append(await self._guard_request(guarding, data))
+        except Denied as denial:
+            self._tell(guarding.format.reader().deny(guarding.deny(denial, "request")))
+        except Exception as error:
+            if guarding.tolerates(error, "request"):
+                self.to_server.append(data)
+            else:
+                self._tell(guarding.format.reader().fail(*guarding.fail(error, "request")))
+        self._report(guarding)
+
+    def from_server(self, data: bytes) -> None:
+        try:
+            event = Event.parse(data, data.decode()).data
+        except Unreadable:  # the stream will say so
+            event = None
+        name, begins = self._format.session_change(event) or ("", None)
+        if begins is None and self._format.is_late_error(event):
+            self._running.clear()
+            self._cut.clear()
+        if self._cut and not begins:
+            self._cut.discard(name)
+            return
+        self._cut.clear()
+        if begins:
+            self._running.add(name)
+        if self._current is None:
+            guarding = self._guarding(self._format)
+            self._current = GuardedStream(guarding, _Messages())
+            self._streams.append((self._current, guarding, []))
+        out = self._streams[-1][2]
+        out.append(self._current.feed(data))
+        if begins is False:
+            self._running.discard(name)
+        if not self._running:
+            out.append(self._current.end())
+            self._current = None
+        self._collect()
+
+    @property
+    def waiting(self) -> bool:
+        return bool(self._streams) and self._streams[0][0].waiting
+
+    async def wait(self) -> None:
+        if self._streams:
+            await self._streams[0][0].wait()
+
+    def resume(self) -> None:
+        for stream, _, out in self._streams:
+            out.append(stream.resume())
+        self._collect()
+
+    def close(self) -> None:
+        """Text that waited only for what would follow it still comes out."""
+        if self._current:
+            self._streams[-1][2].append(self._current.end(complete=False))
+            self._current = None
+        self._collect()
+        for stream, _, _ in self._streams:
+            stream.close()
+        self._streams.clear()
+        self.finished = True
+
+    async def _guard_request(self, guarding: Guarding, data: bytes) -> bytes:
+        check_event_size(data)
+        text = data.decode()
+        root = document.parse(text, strict=True)
+        if not isinstance(root, dict):
+            raise Unreadable("a message is not a JSON object")
+        guarding.format = format = type(self._format)(guarding.head, root)
+        guarding.report.model = format.model or guarding.report.model
+        guarding.report.is_call = root.get("type") == "response.create"
+        mended = format.mend(guarding.policy.history.past([]))
+        call = Call(format, root, format.text_slots(), lambda: rewrite(text, root).encode(), mended)
+        changed = await guard_request(guarding, call)
+        await conversations.keep(guarding, format.handles(None))
+        if guarding.report.is_call:
+            self._format = format
+            self._handshake.reference = guarding.reference
+            self._handshake.request_texts = guarding.request_texts
+        return call.encode() if changed else data
+
+    def _guarding(self, format: Responses) -> Guarding:
+        guarding = Guarding(self._handshake.policy, self._handshake.head, format)
+        guarding.vault = self._handshake.vault
+        guarding.reference = self._handshake.reference
+        guarding.request_texts = self._handshake.request_texts
+        guarding.report.format = format.name
+        guarding.report.model = format.model
+        guarding.report.is_call = False
+        return guarding
+
+    def _tell(self, events: list[Outgoing]) -> None:
+        self.to_client += [event.write(_Messages()).removesuffix(_END) for event in events]
+
+    def _collect(self) -> None:
+        if self._current and self._current.finished:  # denied or failed while its response is running
+            self._cut, self._running, self._current = self._running, set(), None
+            for cancellation in filter(None, map(self._format.cancellation, sorted(self._cut))):
+                self.to_server.append(document.dump(cancellation.data).encode())
+        while self._streams:
+            stream, guarding, out = self._streams[0]
+            self.to_client += b"".join(out).split(_END)[:-1]
+            out.clear()
+            if not stream.finished:
+                return
+            self._streams.popleft()
+            self._report(guarding)
+
+    def _report(self, guarding: Guarding) -> None:
+        """Most messages are a moment of audio, and not worth a record."""
+        report = guarding.report
+        if report.is_call or report.verdict != "passed" or report.allowed_errors or report.unrestored:
+            self._record(report)

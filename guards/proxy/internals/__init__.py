@@ -1,0 +1,1 @@
+"""The three subclasses of mitmproxy's private classes."""

@@ -1,0 +1,1 @@
+"""Plain text: edits, searching for literals, folding and decoding."""

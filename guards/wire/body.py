@@ -1,0 +1,50 @@
+"""A message body as text, and back to bytes in the encoding that it came in."""
+
+import codecs
+import json
+import re
+from dataclasses import dataclass
+
+from guards.common.errors import Unreadable
+
+_CHARSET = re.compile(r"""(?i);\s*charset\s*=\s*["']?([\w.:-]+)""")
+
+
+def media_type(content_type: str) -> str:
+    return content_type.partition(";")[0].strip().lower()
+
+
+def _unicode_codec(data: bytes) -> str:
+    """One that leaves a byte-order mark in the text, so that it is written back."""
+    codec = json.detect_encoding(data)
+    if codec in ("utf-16", "utf-32"):
+        return codec + ("-le" if data.startswith(codecs.BOM_LE) else "-be")
+    return codec.removesuffix("-sig")
+
+
+@dataclass(frozen=True)
+class Body:
+    text: str
+    codec: str
+    errors: str = "strict"
+
+    @classmethod
+    def decode(cls, data: bytes, content_type: str) -> "Body":
+        """Unicode goes first: a declared charset is often wrong, and servers read JSON as Unicode."""
+        for codec in (_unicode_codec(data), *_CHARSET.findall(content_type)):
+            try:
+                return cls(data.decode(codec), codec)
+            except (UnicodeError, LookupError):
+                continue
+        raise Unreadable("the body is not UTF-8, nor text in a charset that its Content-Type names")
+
+    @classmethod
+    def salvage(cls, data: bytes, content_type: str) -> "Body":
+        """As `decode`, but bytes that are no text are carried along."""
+        try:
+            return cls.decode(data, content_type)
+        except Unreadable:
+            return cls(data.decode("utf-8", "surrogateescape"), "utf-8", "surrogateescape")
+
+    def encode(self, text: str) -> bytes:
+        return text.encode(self.codec, self.errors)
