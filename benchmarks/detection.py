@@ -67,8 +67,8 @@ def library_pages() -> list[str]:
 
 
 def changed_pages(found: Sequence[Spans]) -> tuple[int, int]:
-    aside = ("email", "ip_address", "EMAIL_ADDRESS", "IP_ADDRESS")
-    return sum(any(name not in aside for _, _, name in spans) for spans in found), len(found)
+    in_thread_if = ("email", "ip_address", "EMAIL_ADDRESS", "IP_ADDRESS")
+    return sum(any(name not in in_thread_if for _, _, name in spans) for spans in found), len(found)
 
 
 def denied_requests(policy: Policy, traffic: Path) -> tuple[int, int]:

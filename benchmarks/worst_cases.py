@@ -111,7 +111,7 @@ async def _run(policies: Policies, case: str, size: int) -> tuple[float, int]:
     if isinstance(outcome := await exchange.request(body), Reply):
         raise SystemExit(f"{case}: {outcome.body.decode()}")
     if case in STREAMS:
-        packets = STREAMS[case](size, exchange.guarding.vault.entries[_EMAIL].placeholder)
+        packets = STREAMS[case](size, exchange.context.vault.entries[_EMAIL].placeholder)
         stream = exchange.handling(200, {"content-type": "text/event-stream"})
         assert isinstance(stream, GuardedStream)
         cpu = time.process_time()

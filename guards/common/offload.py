@@ -10,5 +10,5 @@ LARGE = 400_000
 """Bytes. Below this, a thread costs more than it saves."""
 
 
-async def aside(is_large: bool, work: Callable[..., Result], *arguments: Any) -> Result:
+async def in_thread_if(is_large: bool, work: Callable[..., Result], *arguments: Any) -> Result:
     return await asyncio.to_thread(work, *arguments) if is_large else work(*arguments)

@@ -9,7 +9,7 @@ from ahocorasick_rs import BytesAhoCorasick
 
 from guards.common import limits
 from guards.detect.passages import Passages
-from guards.detect.scan_cache import Digest, Seen, digest_of
+from guards.detect.scan_cache import Digest, ScanCache, digest_of
 from guards.text.literals import Literals, automaton_of
 from guards.text.surrogates import utf8, without_surrogates
 
@@ -20,7 +20,7 @@ _SIFTED = 20_000  # characters; in less text, looking for each value in turn cos
 _KEPT = 50  # occurrences in one passage
 _ITEM_BYTES = 150  # of a digest, or of an occurrence
 
-_known: Seen[dict[Digest, Occurrences]] = Seen(limits.SEEN_BYTES)
+_known: ScanCache[dict[Digest, Occurrences]] = ScanCache(limits.SEEN_BYTES)
 """By the digest of some values and of how a conversation begins, where its passages have them.
 Most turns add no value."""
 

@@ -37,7 +37,7 @@ def digests_of(texts: Sequence[str]) -> list[Digest]:
     return [_hash(text) + length if (length := len(text)) >= _REMEMBERED else None for text in texts]
 
 
-class Seen(Generic[Value]):
+class ScanCache(Generic[Value]):
     """Bounded in bytes, and shared by threads. When it is full, the older half goes: keeping an order of
     use would cost more than searching a text again once in a long while.
     """

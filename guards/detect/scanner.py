@@ -14,9 +14,9 @@ from guards.common import limits
 from guards.detect.context import BEFORE
 from guards.detect.passages import Passages
 from guards.detect.prefilter.candidates import MARK, Places, prefilter_for
-from guards.detect.prefilter.lazy_compile import Later
+from guards.detect.prefilter.lazy_compile import LazyCompile
 from guards.detect.rules import Allowance, Finding, Rule
-from guards.detect.scan_cache import Digest, Seen, digest_of
+from guards.detect.scan_cache import Digest, ScanCache, digest_of
 from guards.detect.words import WordList
 from guards.text.decoding import WORTH_DECODING, Decoded
 from guards.text.surrogates import utf8
@@ -52,9 +52,9 @@ class Scanner:
         self._encoded_rank = len(rules)
         needs = tuple((rank, rule.needs) for rank, rule in enumerate(rules) if rule.needs)
         self._prefilter = prefilter_for((*(rule.expression for rule in rules), WORTH_DECODING), needs)
-        self._mark_later = Later(self.mark_words)
-        self._seen: Seen[tuple[Finding, ...]] = Seen(limits.SEEN_BYTES)  # which holds none of any text
-        self._found_alone: Seen[bool] = Seen(limits.MB)
+        self._marking = LazyCompile(self.mark_words)
+        self._seen: ScanCache[tuple[Finding, ...]] = ScanCache(limits.SEEN_BYTES)  # which holds none of any text
+        self._found_alone: ScanCache[bool] = ScanCache(limits.MB)
 
     def finds_alone(self, rule: Rule, value: str) -> bool:
         """Whether the rule, which is one of this policy's, finds the whole value among words that say nothing."""
@@ -90,7 +90,7 @@ class Scanner:
             suspects = sorted([new[number] for number, own in places.items() if MARK in own])
         else:
             suspects = new
-            self._mark_later.count(unseen)
+            self._marking.count(unseen)
         denied = self._words.find(passages, suspects) if suspects and self._words else {}
         return Sifted(denied, findings, new, places)
 

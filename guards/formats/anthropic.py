@@ -114,7 +114,7 @@ class AnthropicReader(StreamReader):
 
 class Anthropic(MessagesFormat):
     name = "anthropic"
-    spoken = frozenset({"content", "delta", "content_block"})
+    model_text_keys = frozenset({"content", "delta", "content_block"})
 
     @classmethod
     def claim(cls, head: Head) -> Claim:

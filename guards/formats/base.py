@@ -58,13 +58,13 @@ class Refusal(NamedTuple):
         return Reply(status, content_type, self.message.encode("utf-8", "replace"))
 
 
-class Past(NamedTuple):
+class EarlierRefusals(NamedTuple):
     """What the guard did in earlier turns."""
 
     is_refusal: Callable[[str], bool]
     """Whether a model's turn ends in one."""
     instead_of: Callable[[str], str | None]
-    """See `Format.abandoned`."""
+    """See `Format.cut_response_ids`."""
     unanswered: Callable[[str], list[Json] | None]
     """See `Format.unanswered`."""
 
@@ -149,7 +149,7 @@ class Format(ABC):
     """One request in a wire format. Write the abstract methods, and add the class to `FORMATS`."""
 
     name: ClassVar[str]
-    spoken: ClassVar[frozenset[str]] = frozenset()
+    model_text_keys: ClassVar[frozenset[str]] = frozenset()
     """The keys of an answer or an event below which the model's own words stand. These are moderated."""
     has_answer_text = True
     masked_by_default: ClassVar[bool] = True
@@ -194,11 +194,11 @@ class Format(ABC):
     def answer_slots(self, answer: Any) -> list[Slot]:
         slots = find_slots(answer, self.classify_answer)
         for slot in slots:
-            slot.role = "assistant" if self.is_spoken(slot.path) else ""
+            slot.role = "assistant" if self.is_model_text(slot.path) else ""
         return slots
 
-    def is_spoken(self, path: Path) -> bool:
-        return not self.spoken.isdisjoint(path)
+    def is_model_text(self, path: Path) -> bool:
+        return not self.model_text_keys.isdisjoint(path)
 
     def is_tool_call(self, slot: Slot) -> bool:
         """Whether this text of an answer or an event is something that a tool will be given."""
@@ -239,11 +239,11 @@ class Format(ABC):
             return ServerSentEvents()
         return JsonLines() if media_type.endswith(JSON_LINES) else None
 
-    def mend(self, past: Past) -> bool:
+    def drop_unfinished_calls(self, earlier_refusals: EarlierRefusals) -> bool:
         """Removes from the history what a cut answer left unfinished. Returns whether there was any."""
         return False
 
-    def abandoned(self) -> tuple[str, str] | None:
+    def cut_response_ids(self) -> tuple[str, str] | None:
         """If the answer is cut now: the id that the client has for it, and the one to go on from instead."""
         return None
 

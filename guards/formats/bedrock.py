@@ -130,7 +130,7 @@ class _ConverseReader(StreamReader):
 
 class BedrockConverse(_Bedrock, MessagesFormat):
     name = "bedrock-converse"
-    spoken = frozenset({"output", "delta"})
+    model_text_keys = frozenset({"output", "delta"})
 
     @classmethod
     def claim(cls, head: Head) -> Claim:
@@ -202,7 +202,7 @@ class BedrockInvoke(_Bedrock):
     def classify_answer(self, owner: Json, key: str, path: Path) -> Kind:
         return Kind.OPAQUE if key.startswith("embedding") else _classify(owner, key, path)
 
-    def is_spoken(self, path: Path) -> bool:
+    def is_model_text(self, path: Path) -> bool:
         return not str(path[-1]).lower().endswith("reason")
 
     def reader(self) -> StreamReader:

@@ -84,7 +84,7 @@ class _Reader(StreamReader):
 
 class Cohere(MessagesFormat):
     name = "cohere"
-    spoken = frozenset({"content", "tool_plan", "tool_calls"})
+    model_text_keys = frozenset({"content", "tool_plan", "tool_calls"})
 
     @classmethod
     def claim(cls, head: Head) -> Claim:

@@ -75,7 +75,7 @@ class _Reader(StreamReader):
 
 class DashScope(Format):
     name = "dashscope"
-    spoken = frozenset({"output"})
+    model_text_keys = frozenset({"output"})
 
     @classmethod
     def claim(cls, head: Head) -> Claim:

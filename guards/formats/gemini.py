@@ -129,7 +129,7 @@ def _finished(text: str, index: int = 0) -> Json:
 
 class Gemini(Format):
     name = "gemini"
-    spoken = frozenset({"parts"})
+    model_text_keys = frozenset({"parts"})
 
     @classmethod
     def claim(cls, head: Head) -> Claim:

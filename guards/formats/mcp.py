@@ -40,7 +40,7 @@ class _Reader(StreamReader):
 
 class Mcp(Format):
     name = "mcp"
-    spoken = frozenset({"result"})
+    model_text_keys = frozenset({"result"})
     masked_by_default = False  # a tool needs the real values
     takes_lists = True
     known_by_body = True

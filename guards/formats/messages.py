@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from operator import attrgetter
 from typing import Any
 
-from guards.formats.base import Format, Past
+from guards.formats.base import EarlierRefusals, Format
 from guards.wire.members import Json, member, objects
 from guards.wire.slots import Kind, Path, Slot, find_slots, parent_key
 
@@ -150,7 +150,7 @@ class MessagesFormat(Format):
     def instruct(self, line: str) -> bool:
         return add_system_line(self.request.get("messages"), line)
 
-    def mend(self, past: Past) -> bool:
+    def drop_unfinished_calls(self, earlier_refusals: EarlierRefusals) -> bool:
         """Providers reject reasoning with no signature and a tool call with no result, on every later turn."""
         messages, mended = objects(self.request.get("messages")), False
         for message in messages:
@@ -159,7 +159,7 @@ class MessagesFormat(Format):
                 continue
             blocks = objects(message.get("content"))
             text = blocks[-1].get("text") if blocks else message.get("content")
-            if not (isinstance(text, str) and past.is_refusal(text)):
+            if not (isinstance(text, str) and earlier_refusals.is_refusal(text)):
                 continue
             answered = [m.get("tool_call_id") for m in messages]
             for block in (block for m in messages for block in objects(m.get("content"))):

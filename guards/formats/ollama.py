@@ -36,7 +36,7 @@ class _Reader(StreamReader):
 
 class Ollama(MessagesFormat):
     name = "ollama"
-    spoken = frozenset({"message", "response", "thinking"})
+    model_text_keys = frozenset({"message", "response", "thinking"})
 
     @classmethod
     def claim(cls, head: Head) -> Claim:

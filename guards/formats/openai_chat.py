@@ -132,7 +132,7 @@ class OpenAIChat(MessagesFormat):
             return Kind.JSON if in_json else kind
         return kind
 
-    def is_spoken(self, path: Path) -> bool:
+    def is_model_text(self, path: Path) -> bool:
         return path[0] == "choices" and len(path) > 2 and path[2] in ("message", "delta", "text")
 
     def spans(self, answer: Any) -> list[Span]:

@@ -17,7 +17,7 @@ def image_refusal(format: Format, refusal: Refusal) -> Reply:
 
 class OpenAIImages(Format):
     name = "openai-images"
-    spoken = frozenset({"data", "b64_json"})
+    model_text_keys = frozenset({"data", "b64_json"})
 
     @classmethod
     def claim(cls, head: Head) -> Claim:

@@ -51,7 +51,7 @@ class OtherApi(Format):
     def classify_answer(self, owner: Json, key: str, path: Path) -> Kind:
         return Kind.JSON if key in _ARGUMENTS else Kind.TEXT
 
-    def is_spoken(self, path: Path) -> bool:
+    def is_model_text(self, path: Path) -> bool:
         return not _BOOKKEEPING.fullmatch(str(path[-1]))
 
     def reader(self) -> StreamReader:

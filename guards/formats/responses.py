@@ -6,7 +6,7 @@ import secrets
 import time
 from typing import Any
 
-from guards.formats.base import Claim, Format, Outgoing, Past, Span, StreamReader
+from guards.formats.base import Claim, EarlierRefusals, Format, Outgoing, Span, StreamReader
 from guards.formats.messages import add_line, as_users, classify_common, handles_of, in_turns
 from guards.formats.openai_chat import openai_error
 from guards.formats.responses_stream import (
@@ -90,7 +90,7 @@ def _ids(*values: Any) -> list[str]:
 
 class Responses(Format):
     name = "openai-responses"
-    spoken = frozenset({"output", "item", "part", "delta"})
+    model_text_keys = frozenset({"output", "item", "part", "delta"})
     started = ""
     """The id of the streamed response, once the client has seen it."""
 
@@ -119,8 +119,8 @@ class Responses(Format):
             return Kind.JSON if in_json else Kind.TEXT
         return _classify(owner, key, path)
 
-    def is_spoken(self, path: Path) -> bool:
-        return path in (("text",), ("arguments",), ("input",), ("transcript",)) or super().is_spoken(path)
+    def is_model_text(self, path: Path) -> bool:
+        return path in (("text",), ("arguments",), ("input",), ("transcript",)) or super().is_model_text(path)
 
     @property
     def may_call_tools(self) -> bool:
@@ -158,13 +158,13 @@ class Responses(Format):
     def error(self, status: int, message: str) -> Json:
         return openai_error(status, message)
 
-    def mend(self, past: Past) -> bool:
+    def drop_unfinished_calls(self, earlier_refusals: EarlierRefusals) -> bool:
         previous = str(self.request.get("previous_response_id"))
         own = _OWN_RESPONSE.fullmatch(previous)
-        instead = own[1] if own else past.instead_of(previous)
+        instead = own[1] if own else earlier_refusals.instead_of(previous)
         if mended := instead is not None:
             self.request["previous_response_id"] = instead or None
-        if results := past.unanswered(str(self.request.get("previous_response_id"))):
+        if results := earlier_refusals.unanswered(str(self.request.get("previous_response_id"))):
             mended |= self._answer_calls(results)
         items = self.request.get("input")
         for at in reversed(range(len(items))) if isinstance(items, list) else ():
@@ -173,7 +173,7 @@ class Responses(Format):
                 mended = True
         return mended
 
-    def abandoned(self) -> tuple[str, str] | None:
+    def cut_response_ids(self) -> tuple[str, str] | None:
         """The provider may not keep a response that was cancelled."""
         return (self.started, str(self.request.get("previous_response_id") or "")) if self.started else None
 

@@ -51,7 +51,7 @@ logging_faults = _LoggingFaults()
 """A context for work whose failure lets nothing through."""
 
 
-class Guarding:
+class ExchangeContext:
     def __init__(self, policy: Policy, head: Head, format: Format) -> None:
         self.policy, self.head, self.format = policy, head, format
         self.consumer = policy.consumer(head)
@@ -63,9 +63,9 @@ class Guarding:
         self.request_texts: Sequence[str] = ()
         """As they came."""
 
-    def onlooker(self) -> "Guarding":
+    def onlooker(self) -> "ExchangeContext":
         """For reading an answer that passes as it is. Of its report, only the unrestored placeholders count."""
-        other = Guarding(self.policy, self.head, self.format)
+        other = ExchangeContext(self.policy, self.head, self.format)
         other.request_texts = self.request_texts
         other.report.unrestored = self.report.unrestored
         return other
@@ -79,8 +79,8 @@ class Guarding:
     def deny(self, denial: Denied, phase: Phase) -> Refusal:
         self.report.denied, self.report.label, self.report.reason = phase, denial.label, denial.reason
         self.policy.history.remember(denial.refusal)
-        if abandoned := self.format.abandoned():
-            self.policy.history.remember_cut(*abandoned)
+        if cut_response_ids := self.format.cut_response_ids():
+            self.policy.history.remember_cut(*cut_response_ids)
         if unanswered := self.format.unanswered(NOTICE):
             self.policy.history.remember_unanswered(*unanswered)
         return denial.refusal

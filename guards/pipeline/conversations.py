@@ -19,43 +19,43 @@ from guards.common.errors import Unavailable
 from guards.detect.rules import Rule
 from guards.masking.known import Known
 from guards.masking.vault import Entry, Vault
-from guards.pipeline.context import Guarding
+from guards.pipeline.context import ExchangeContext
 from guards.pipeline.remembering import CREDENTIAL_HEADERS
 
 VERSION = 2
 
 
-def _keys(guarding: Guarding, handle: str) -> list[bytes]:
+def _keys(context: ExchangeContext, handle: str) -> list[bytes]:
     """A vault is stored under the first, and looked for under all."""
-    head = guarding.head
+    head = context.head
     credentials = [head.headers.get(name) for name in CREDENTIAL_HEADERS]
-    owners = [["vault", guarding.consumer, credentials, head.query.get("key"), handle]]
-    if (user := guarding.policy.local_user) is not None:
+    owners = [["vault", context.consumer, credentials, head.query.get("key"), handle]]
+    if (user := context.policy.local_user) is not None:
         owners.insert(0, ["user's vault", user, handle])
-    return [hmac.digest(guarding.policy.key, json.dumps(owner).encode(), "sha256") for owner in owners]
+    return [hmac.digest(context.policy.key, json.dumps(owner).encode(), "sha256") for owner in owners]
 
 
-async def recall(guarding: Guarding) -> None:
+async def recall(context: ExchangeContext) -> None:
     """Raises Unavailable: without the earlier values, one that is sent again could go unmasked."""
-    if handles := guarding.format.recalls():
-        keys = [key for handle in handles for key in _keys(guarding, handle)]
-        for stored in filter(None, await guarding.policy.store.get("vault", keys)):
-            _load(stored, guarding.vault)
+    if handles := context.format.recalls():
+        keys = [key for handle in handles for key in _keys(context, handle)]
+        for stored in filter(None, await context.policy.store.get("vault", keys)):
+            _load(stored, context.vault)
 
 
-async def keep(guarding: Guarding, handles: list[str]) -> None:
-    config = guarding.policy.config
-    if not (handles and config.vault_seconds) or guarding.vault.is_empty:
+async def keep(context: ExchangeContext, handles: list[str]) -> None:
+    config = context.policy.config
+    if not (handles and config.vault_seconds) or context.vault.is_empty:
         return
     seconds = config.vault_seconds
-    if guarding.policy.local_user is not None and config.remember_seconds:
+    if context.policy.local_user is not None and config.remember_seconds:
         seconds = math.ceil(config.remember_seconds)  # an agent's conversation may be resumed weeks later
-    stored = _dump(guarding.vault)
+    stored = _dump(context.vault)
     try:
         for handle in handles:
-            await guarding.policy.store.put("vault", _keys(guarding, handle)[0], stored, seconds)
+            await context.policy.store.put("vault", _keys(context, handle)[0], stored, seconds)
     except Unavailable as error:
-        guarding.log(logging.WARNING, f"later turns will not have this one's values restored: {error}")
+        context.log(logging.WARNING, f"later turns will not have this one's values restored: {error}")
 
 
 def _dump(vault: Vault) -> bytes:

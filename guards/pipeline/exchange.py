@@ -10,7 +10,7 @@ from enum import Enum, auto
 
 from guards.common import limits
 from guards.common.errors import Forbidden, Unreadable
-from guards.common.offload import LARGE, aside
+from guards.common.offload import LARGE, in_thread_if
 from guards.formats.base import Reply
 from guards.formats.other import OtherApi
 from guards.formats.responses import Responses
@@ -18,7 +18,7 @@ from guards.pipeline import conversations
 from guards.pipeline.answer.stream import GuardedStream
 from guards.pipeline.answer.watch import WatchedStream
 from guards.pipeline.answer.whole import guard_answer
-from guards.pipeline.context import Denied, Guarding
+from guards.pipeline.context import Denied, ExchangeContext
 from guards.pipeline.policy import Policy
 from guards.pipeline.request import unknown
 from guards.pipeline.request.guard import guard_request
@@ -46,11 +46,11 @@ class Exchange:
     def __init__(self, policy: Policy, head: Head) -> None:
         self._policy, self._head = policy, head
         self._claims = claims_on(head, policy)
-        self.guarding = Guarding(policy, head, (self._claims[0][0] if self._claims else OtherApi)(head, {}))
-        self.report = self.guarding.report
+        self.context = ExchangeContext(policy, head, (self._claims[0][0] if self._claims else OtherApi)(head, {}))
+        self.report = self.context.report
         self.forwarding: Forwarding | None = None
         """After `request`, what is to change besides the body."""
-        self._onlooker: Guarding | None = None
+        self._onlooker: ExchangeContext | None = None
         """Set for an answer with nothing to guard, in which only unrestored placeholders are looked for."""
 
     def needs_body(self) -> bool:
@@ -78,11 +78,11 @@ class Exchange:
     async def _request(self, data: bytes) -> bytes | Reply | None:
         try:
             may_be_large = len(data) > LARGE or "content-encoding" in self._head.headers
-            call = await aside(may_be_large, read_call, self._head, data, self._policy, self._claims)
+            call = await in_thread_if(may_be_large, read_call, self._head, data, self._policy, self._claims)
             if call is not None:
                 return await self._guard_request(call)
         except Denied as denial:
-            return self.guarding.format.refusal(self.guarding.deny(denial, "request"))
+            return self.context.format.refusal(self.context.deny(denial, "request"))
         except Exception as error:
             return self._failure(error, "request")
         return self._pass_unknown()
@@ -108,16 +108,16 @@ class Exchange:
 
     def handling(self, status: int, headers: Mapping[str, str]) -> Handling | GuardedStream | WatchedStream:
         """How the answer with these headers is to be guarded."""
-        format, policy = self.guarding.format, self._policy
+        format, policy = self.context.format, self._policy
         if status == 101 and self.report.format and isinstance(format, Responses):
             self.report.is_call = False
             return Handling.SOCKET
         if not self.report.format or self._head.method == "HEAD" or status in (101, 204, 304):
             return Handling.PASS
-        if not (policy.words or policy.checking("response")) and self.guarding.vault.is_empty:
+        if not (policy.words or policy.checking("response")) and self.context.vault.is_empty:
             if status >= 300 or not format.may_call_tools:
                 return Handling.PASS
-            self._onlooker = self.guarding.onlooker()
+            self._onlooker = self.context.onlooker()
         media = media_type(headers.get("content-type", ""))
         if (isinstance(format, OtherApi) and not _TEXTUAL.match(media)) or (
             status < 400 and not format.has_answer_text
@@ -127,48 +127,48 @@ class Exchange:
         if framing is None:
             return Handling.WHOLE
         try:
-            stream = GuardedStream(self._onlooker or self.guarding, framing, codings_of(headers), status >= 400)
+            stream = GuardedStream(self._onlooker or self.context, framing, codings_of(headers), status >= 400)
         except Unreadable:
             # `answer` will refuse it, while the status line can still say so.
             return Handling.PASS if self._onlooker else Handling.WHOLE
         return WatchedStream(stream) if policy.watches or self._onlooker else stream
 
     async def answer(self, status: int, headers: Mapping[str, str], data: bytes) -> bytes | Reply | None:
-        guarding = self._onlooker or self.guarding
+        context = self._onlooker or self.context
         try:
-            outcome = await self._answer(guarding, status, headers, data)
+            outcome = await self._answer(context, status, headers, data)
         except Exception as error:
             outcome = None if self._onlooker else self._failure(error, "response")
         return None if self._policy.watches or self._onlooker else outcome
 
     async def _answer(
-        self, guarding: Guarding, status: int, headers: Mapping[str, str], data: bytes
+        self, context: ExchangeContext, status: int, headers: Mapping[str, str], data: bytes
     ) -> bytes | Reply | None:
         content_type = headers.get("content-type", "")
         try:
-            data = await aside(len(data) > LARGE, decompressed, data, headers)
-            framing = guarding.format.framing_of(media_type(content_type))
+            data = await in_thread_if(len(data) > LARGE, decompressed, data, headers)
+            framing = context.format.framing_of(media_type(content_type))
             if framing or _EVENTS.match(data):
-                stream = GuardedStream(guarding, framing or ServerSentEvents(), is_error=status >= 400)
+                stream = GuardedStream(context, framing or ServerSentEvents(), is_error=status >= 400)
                 guarded = stream.feed(data) + await stream.rest()
             else:
-                guarded = await guard_answer(guarding, data, content_type, status >= 400)
+                guarded = await guard_answer(context, data, content_type, status >= 400)
             return None if guarded == data else guarded
         except Denied as denial:
-            refusal = guarding.deny(denial, "response")
+            refusal = context.deny(denial, "response")
             # An error stays an error.
-            return guarding.format.refusal(refusal._replace(status=status) if status >= 400 else refusal)
+            return context.format.refusal(refusal._replace(status=status) if status >= 400 else refusal)
 
     async def _guard_request(self, call: Call) -> bytes | None:
-        guarding = self.guarding
-        guarding.format = call.format
+        context = self.context
+        context.format = call.format
         self.report.format, self.report.model = call.format.name, call.format.model
-        changed = await guard_request(guarding, call)
-        await conversations.keep(guarding, call.format.handles(None))
+        changed = await guard_request(context, call)
+        await conversations.keep(context, call.format.handles(None))
         changed |= self._send_upstream(call)
-        body = await aside(call.is_large, call.encode) if changed else None
+        body = await in_thread_if(call.is_large, call.encode) if changed else None
         if body is not None and not self.forwarding and not self._policy.watches:
-            self.forwarding = await signed_again(guarding, body)
+            self.forwarding = await signed_again(context, body)
         return body
 
     def _send_upstream(self, call: Call) -> bool:
@@ -176,7 +176,7 @@ class Exchange:
         upstream = self._policy.upstream
         if not upstream or isinstance(call.format, OtherApi):
             return False
-        self.forwarding = to_upstream(upstream, self.guarding)
+        self.forwarding = to_upstream(upstream, self.context)
         if not isinstance(call.root, dict) or self._head.media_type.startswith("multipart/"):
             return False
         changed = any(call.root.get(key) != value for key, value in upstream.body.items())
@@ -185,7 +185,7 @@ class Exchange:
         return changed
 
     def _unlabelled(self, media: str, status: int, has_length: bool) -> Framing | None:
-        format = self.guarding.format
+        format = self.context.format
         if status >= 300 or has_length:
             return None
         if isinstance(format, OtherApi):
@@ -193,10 +193,10 @@ class Exchange:
         return format.framing() if format.wants_stream else None  # some servers label a stream as anything
 
     def _failure(self, error: Exception, phase: Phase) -> Reply | None:
-        self.report.format = self.guarding.format.name
-        return None if self.guarding.tolerates(error, phase) else self._error(error, phase)
+        self.report.format = self.context.format.name
+        return None if self.context.tolerates(error, phase) else self._error(error, phase)
 
     def _error(self, error: Exception, phase: Phase) -> Reply:
-        self.report.format = self.guarding.format.name
-        failure = self.guarding.fail(error, phase)
-        return Reply.json(failure.status, self.guarding.format.error(*failure))
+        self.report.format = self.context.format.name
+        failure = self.context.fail(error, phase)
+        return Reply.json(failure.status, self.context.format.error(*failure))

@@ -1,6 +1,6 @@
 """What a policy finds in some passages: by its rules, and by its model of names."""
 
-from guards.common.offload import aside
+from guards.common.offload import in_thread_if
 from guards.detect.passages import Passages
 from guards.detect.rules import Finding
 from guards.detect.scanner import Sifted
@@ -11,7 +11,7 @@ from guards.pipeline.policy import Policy
 async def find_all(
     policy: Policy, passages: Passages, is_large: bool = False, sifted: Sifted | None = None
 ) -> Findings:
-    findings = await aside(is_large, find, passages, policy.scanner, sifted)
+    findings = await in_thread_if(is_large, find, passages, policy.scanner, sifted)
     if policy.names:
         rules = policy.name_rules
         rank = len(policy.scanner.rules)

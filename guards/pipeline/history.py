@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from guards.common import limits
 from guards.common.lru import Lru
-from guards.formats.base import Past, Refusal
+from guards.formats.base import EarlierRefusals, Refusal
 from guards.wire.members import Json
 from guards.wire.slots import Slot
 
@@ -64,8 +64,8 @@ class History:
     def remember_unanswered(self, response_id: str, results: list[Json]) -> None:
         self._unanswered.put(response_id, results, len(response_id) + len(str(results)))
 
-    def past(self, messages: Sequence[str]) -> Past:
-        return Past(self._recogniser(messages), self._cut.get, self._unanswered.get)
+    def earlier_refusals(self, messages: Sequence[str]) -> EarlierRefusals:
+        return EarlierRefusals(self._recogniser(messages), self._cut.get, self._unanswered.get)
 
     def _recogniser(self, messages: Sequence[str]) -> Callable[[str], bool]:
         """Tells whether a model's turn ends in a refusal: one of `messages`, or one given before."""

@@ -22,7 +22,7 @@ from dataclasses import dataclass, field
 from guards.common import limits
 from guards.common.errors import Unavailable
 from guards.common.lru import Lru
-from guards.common.offload import aside
+from guards.common.offload import in_thread_if
 from guards.detect.passages import Passages
 from guards.masking.known import Known
 from guards.masking.masker import Hits
@@ -70,7 +70,7 @@ class Memory:
             return adopt(known) if last_seen.get(known.value, 0) >= oldest else None
 
         is_slow = is_large or any(batch.is_slow_to_build for batch in batches)
-        return await aside(is_slow, _hits, batches, passages, adopt_unexpired)
+        return await in_thread_if(is_slow, _hits, batches, passages, adopt_unexpired)
 
     async def remember(self, caller: bytes, seconds: float, values: Iterable[Known]) -> None:
         """Returns when they are stored, so that the caller's next request finds them on any replica."""

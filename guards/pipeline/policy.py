@@ -14,7 +14,7 @@ from guards.detect.names import NameModel
 from guards.detect.rules import Rule
 from guards.detect.scanner import Scanner
 from guards.detect.words import WordList
-from guards.formats.base import Past, Refusal, Reply
+from guards.formats.base import EarlierRefusals, Refusal, Reply
 from guards.masking.vault import Vault
 from guards.moderation.base import ModeratorSettings
 from guards.moderation.service import Service
@@ -83,8 +83,10 @@ class Policy:
         return Refusal(deny.status, deny.message, raw=Reply(deny.status, deny.raw_content_type, raw.encode()))
 
     @cached_property
-    def past(self) -> Past:
-        return self.history.past([self.settings.deny.message, *(s.settings.message or "" for s in self.services)])
+    def earlier_refusals(self) -> EarlierRefusals:
+        return self.history.earlier_refusals(
+            [self.settings.deny.message, *(s.settings.message or "" for s in self.services)]
+        )
 
     @cached_property
     def watches(self) -> bool:

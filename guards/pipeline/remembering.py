@@ -10,7 +10,7 @@ from guards.detect.passages import Passages
 from guards.masking.known import Known
 from guards.masking.masker import Hits
 from guards.masking.vault import DERIVED
-from guards.pipeline.context import Guarding
+from guards.pipeline.context import ExchangeContext
 from guards.pipeline.policy import Policy
 
 CREDENTIAL_HEADERS = ("authorization", "api-key", "x-api-key", "x-goog-api-key")
@@ -18,23 +18,23 @@ CREDENTIAL_HEADERS = ("authorization", "api-key", "x-api-key", "x-goog-api-key")
 _AWS_ACCESS_KEY = re.compile(r"AWS4-\S+ +Credential=[^/]*")
 
 
-def caller_of(guarding: Guarding) -> bytes:
+def caller_of(context: ExchangeContext) -> bytes:
     """Under `run` it is the user of the machine, since subscription tokens rotate."""
-    if (user := guarding.policy.local_user) is not None:
+    if (user := context.policy.local_user) is not None:
         return json.dumps(["user", user]).encode()
-    head = guarding.head
+    head = context.head
     authorization, *keys = map(head.headers.get, CREDENTIAL_HEADERS)
     if authorization and (access_key := _AWS_ACCESS_KEY.match(authorization)):
         authorization = access_key[0]
-    caller = ["client", guarding.consumer, authorization, *keys, head.query.get("key")]
+    caller = ["client", context.consumer, authorization, *keys, head.query.get("key")]
     return hashlib.sha256(json.dumps(caller).encode()).digest()
 
 
 class CallersMemory:
-    def __init__(self, guarding: Guarding) -> None:
-        self._policy: Policy = guarding.policy
-        self._caller = caller_of(guarding)
-        self._seconds = guarding.policy.config.remember_seconds
+    def __init__(self, context: ExchangeContext) -> None:
+        self._policy: Policy = context.policy
+        self._caller = caller_of(context)
+        self._seconds = context.policy.config.remember_seconds
 
     async def find(self, passages: Passages, is_large: bool) -> Hits:
         return await self._policy.memory.find(self._caller, self._seconds, passages, self._adopt, is_large)

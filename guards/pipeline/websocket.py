@@ -11,7 +11,7 @@ from guards.formats.base import Outgoing
 from guards.formats.responses import Responses
 from guards.pipeline import conversations
 from guards.pipeline.answer.stream import GuardedStream
-from guards.pipeline.context import Denied, Guarding
+from guards.pipeline.context import Denied, ExchangeContext
 from guards.pipeline.request.guard import guard_request
 from guards.pipeline.request.recognise import Call
 from guards.telemetry.report import Report
@@ -51,10 +51,10 @@ def _is_text(data: bytes) -> bool:
 class GuardedSocket:
     """Messages go in through two methods, and come out in `to_client` and `to_server`."""
 
-    def __init__(self, handshake: Guarding, record: Callable[[Report], None]) -> None:
+    def __init__(self, handshake: ExchangeContext, record: Callable[[Report], None]) -> None:
         assert isinstance(handshake.format, Responses)
         self._handshake, self._format, self._record = handshake, handshake.format, record
-        self._streams: deque[tuple[GuardedStream, Guarding, list[bytes]]] = deque()
+        self._streams: deque[tuple[GuardedStream, ExchangeContext, list[bytes]]] = deque()
         self._current: GuardedStream | None = None
         self._running: set[str] = set()
         self._cut: set[str] = set()  # responses whose remaining events are dropped
@@ -69,17 +69,17 @@ class GuardedSocket:
         return is_text_frame or _is_text(data)
 
     async def from_client(self, data: bytes) -> None:
-        guarding = self._guarding(self._format)
+        context = self._new_context(self._format)
         try:
-            self.to_server.append(await self._guard_request(guarding, data))
+            self.to_server.append(await self._guard_request(context, data))
         except Denied as denial:
-            self._tell(guarding.format.reader().deny(guarding.deny(denial, "request")))
+            self._tell(context.format.reader().deny(context.deny(denial, "request")))
         except Exception as error:
-            if guarding.tolerates(error, "request"):
+            if context.tolerates(error, "request"):
                 self.to_server.append(data)
             else:
-                self._tell(guarding.format.reader().fail(*guarding.fail(error, "request")))
-        self._report(guarding)
+                self._tell(context.format.reader().fail(*context.fail(error, "request")))
+        self._report(context)
 
     def from_server(self, data: bytes) -> None:
         try:
@@ -97,9 +97,9 @@ class GuardedSocket:
         if begins:
             self._running.add(name)
         if self._current is None:
-            guarding = self._guarding(self._format)
-            self._current = GuardedStream(guarding, _Messages())
-            self._streams.append((self._current, guarding, []))
+            context = self._new_context(self._format)
+            self._current = GuardedStream(context, _Messages())
+            self._streams.append((self._current, context, []))
         out = self._streams[-1][2]
         out.append(self._current.feed(data))
         if begins is False:
@@ -133,34 +133,34 @@ class GuardedSocket:
         self._streams.clear()
         self.finished = True
 
-    async def _guard_request(self, guarding: Guarding, data: bytes) -> bytes:
+    async def _guard_request(self, context: ExchangeContext, data: bytes) -> bytes:
         check_event_size(data)
         text = data.decode()
         root = document.parse(text, strict=True)
         if not isinstance(root, dict):
             raise Unreadable("a message is not a JSON object")
-        guarding.format = format = type(self._format)(guarding.head, root)
-        guarding.report.model = format.model or guarding.report.model
-        guarding.report.is_call = root.get("type") == "response.create"
-        mended = format.mend(guarding.policy.history.past([]))
+        context.format = format = type(self._format)(context.head, root)
+        context.report.model = format.model or context.report.model
+        context.report.is_call = root.get("type") == "response.create"
+        mended = format.drop_unfinished_calls(context.policy.history.earlier_refusals([]))
         call = Call(format, root, format.text_slots(), lambda: rewrite(text, root).encode(), mended)
-        changed = await guard_request(guarding, call)
-        await conversations.keep(guarding, format.handles(None))
-        if guarding.report.is_call:
+        changed = await guard_request(context, call)
+        await conversations.keep(context, format.handles(None))
+        if context.report.is_call:
             self._format = format
-            self._handshake.reference = guarding.reference
-            self._handshake.request_texts = guarding.request_texts
+            self._handshake.reference = context.reference
+            self._handshake.request_texts = context.request_texts
         return call.encode() if changed else data
 
-    def _guarding(self, format: Responses) -> Guarding:
-        guarding = Guarding(self._handshake.policy, self._handshake.head, format)
-        guarding.vault = self._handshake.vault
-        guarding.reference = self._handshake.reference
-        guarding.request_texts = self._handshake.request_texts
-        guarding.report.format = format.name
-        guarding.report.model = format.model
-        guarding.report.is_call = False
-        return guarding
+    def _new_context(self, format: Responses) -> ExchangeContext:
+        context = ExchangeContext(self._handshake.policy, self._handshake.head, format)
+        context.vault = self._handshake.vault
+        context.reference = self._handshake.reference
+        context.request_texts = self._handshake.request_texts
+        context.report.format = format.name
+        context.report.model = format.model
+        context.report.is_call = False
+        return context
 
     def _tell(self, events: list[Outgoing]) -> None:
         self.to_client += [event.write(_Messages()).removesuffix(_END) for event in events]
@@ -171,16 +171,16 @@ class GuardedSocket:
             for cancellation in filter(None, map(self._format.cancellation, sorted(self._cut))):
                 self.to_server.append(document.dump(cancellation.data).encode())
         while self._streams:
-            stream, guarding, out = self._streams[0]
+            stream, context, out = self._streams[0]
             self.to_client += b"".join(out).split(_END)[:-1]
             out.clear()
             if not stream.finished:
                 return
             self._streams.popleft()
-            self._report(guarding)
+            self._report(context)
 
-    def _report(self, guarding: Guarding) -> None:
+    def _report(self, context: ExchangeContext) -> None:
         """Most messages are a moment of audio, and not worth a record."""
-        report = guarding.report
+        report = context.report
         if report.is_call or report.verdict != "passed" or report.allowed_errors or report.unrestored:
             self._record(report)

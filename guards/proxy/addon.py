@@ -154,7 +154,7 @@ class Guard:
         handling = exchange.handling(response.status_code, flows.headers_of(response))
         response.stream = handling is not Handling.WHOLE
         if handling is Handling.SOCKET:
-            websocket.guarded[flow] = GuardedSocket(exchange.guarding, self._recorder(flow))
+            websocket.guarded[flow] = GuardedSocket(exchange.context, self._recorder(flow))
             self._finish(flow)
         elif handling is Handling.PASS and not self._has_ui:
             self._finish(flow)

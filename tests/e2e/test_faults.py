@@ -247,7 +247,7 @@ REQUEST_STAGES = """
 ANSWER_STAGES = """
     pipeline.exchange:Exchange.handling pipeline.answer.channel:Channel.feed detect.words:WordWatch.feed
     masking.restorer:Restorer.feed pipeline.answer.channel:Channel.take wire.compression:Decompressor.feed
-    pipeline.context:Guarding.deny detect.scanner:Scanner.scan moderation.providers.aliyun:Aliyun.check
+    pipeline.context:ExchangeContext.deny detect.scanner:Scanner.scan moderation.providers.aliyun:Aliyun.check
 """
 STREAM_STAGES = """
     pipeline.answer.stream:GuardedStream.__init__ proxy.flows:prepare_stream

@@ -7,7 +7,7 @@ import threading
 
 import pytest
 
-from guards.detect.scan_cache import Seen, digest_of
+from guards.detect.scan_cache import ScanCache, digest_of
 from guards.detect.scanner import Scanner
 from tests.support.harness import Harness
 from tests.support.servers import wait_until
@@ -120,7 +120,7 @@ def test_a_long_request_gets_the_other_changes_that_a_short_one_gets(config):
 
 
 def test_what_was_seen_longest_ago_is_forgotten():
-    seen, digests = Seen(100_000), [digest_of(str(number)) for number in range(1000)]
+    seen, digests = ScanCache(100_000), [digest_of(str(number)) for number in range(1000)]
     for digest in digests:
         seen.put({digest: True}, 1000)
     known = seen.get(digests)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 _WORTH_IT = 1 << 21  # bytes of text
 
 
-class Later:
+class LazyCompile:
     def __init__(self, work: Callable[[], None]) -> None:
         self._work, self._searched = work, 0
 

@@ -14,7 +14,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 from guards.detect.passages import Passages, batches
 from guards.detect.prefilter.hyperscan import ANY_CASE, Database, escaped
-from guards.detect.prefilter.lazy_compile import Later
+from guards.detect.prefilter.lazy_compile import LazyCompile
 from guards.text.folding import CONTROLS, LOWER, fold_beyond_ascii
 from guards.text.surrogates import utf8
 
@@ -68,7 +68,7 @@ class WordSieve:
         self._compiling = threading.Lock()
         self._first: list[Database] = []
         self._second: list[Database | None] = []
-        self._first_later = Later(self.compile_first)
+        self._first_later = LazyCompile(self.compile_first)
         if len(folded_words) <= _AT_ONCE:
             self._compile_second()
         else:

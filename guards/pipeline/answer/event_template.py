@@ -15,8 +15,8 @@ _VARYING = ("sequence_number", "obfuscation", "created", "created_at", "p")
 class _Recognised(Event):
     """Is read only if more than its text is needed."""
 
-    def __init__(self, raw: bytes, name: str, likeness: "Likeness", text: str) -> None:
-        self.raw, self.name, self.likeness, self.text = raw, name, likeness, text
+    def __init__(self, raw: bytes, name: str, template: "Likeness", text: str) -> None:
+        self.raw, self.name, self.template, self.text = raw, name, template, text
 
     @cached_property
     def _read(self) -> Event:
@@ -31,7 +31,7 @@ class _Recognised(Event):
         return self._read.data
 
 
-class Likeness:
+class EventTemplate:
     """An event with one text that goes on, as a pattern for the next."""
 
     def __init__(self, event: Event, piece: Piece) -> None:
@@ -67,7 +67,7 @@ class Likeness:
 
     def text_of(self, event: Event) -> str | None:
         """None unless the event is alike."""
-        if type(event) is _Recognised and event.likeness is self:
+        if type(event) is _Recognised and event.template is self:
             return event.text
         owner = data = event.data
         pattern = self._data
@@ -90,9 +90,9 @@ class Likeness:
         return Piece(Slot(owner, self._key, self._slot.kind, self._slot.path, -1, self._slot.role), self.channel)
 
 
-def likeness_of(event: Event, reading: Reading) -> Likeness | None:
+def template_of(event: Event, reading: Reading) -> EventTemplate | None:
     if len(reading.pieces) != 1 or reading.ends or reading.spans or not isinstance(event.data, dict):
         return None
     slot, channel, cumulative = piece = reading.pieces[0]
     goes_on = channel and not cumulative and slot.kind in (Kind.TEXT, Kind.JSON, Kind.SEALED)
-    return Likeness(event, piece) if goes_on and slot.path[0] not in _VARYING else None
+    return EventTemplate(event, piece) if goes_on and slot.path[0] not in _VARYING else None

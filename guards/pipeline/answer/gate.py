@@ -14,18 +14,18 @@ from collections.abc import Callable
 from guards.moderation.service import Service
 from guards.moderation.windows import OVERLAP
 from guards.pipeline.answer.channel import Channel, Track
-from guards.pipeline.context import Guarding
+from guards.pipeline.context import ExchangeContext
 from guards.pipeline.moderate import Judged, highest, judge_answer
 
 PAUSE = 0.25
 
 
 class Gate:
-    def __init__(self, guarding: Guarding, service: Service, wake: Callable[[], None]) -> None:
+    def __init__(self, context: ExchangeContext, service: Service, wake: Callable[[], None]) -> None:
         self.service = service
         self.holds_all = service.settings.stream == "final_packet"
         self.level = ""
-        self._guarding, self._wake = guarding, wake
+        self._context, self._wake = context, wake
         self._tracks: list[Track] = []
         self._session = secrets.token_hex(16)
         self._since: float | None = None  # when the oldest unchecked text came
@@ -88,7 +88,7 @@ class Gate:
             texts = [self._last_text]  # the service takes no call without content
         self._last_text, self._told_done = texts[-1][-OVERLAP:], done
         self._hold_back, self._since = hold_back, None
-        self._task = asyncio.create_task(judge_answer(self._guarding, self.service, texts, self._session, done))
+        self._task = asyncio.create_task(judge_answer(self._context, self.service, texts, self._session, done))
         self._task.add_done_callback(lambda _: self._wake())
 
     def _pass(self, judged: Judged) -> None:

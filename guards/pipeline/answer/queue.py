@@ -20,11 +20,11 @@ from guards.common import limits
 from guards.common.lru import Lru
 from guards.formats.base import Piece, Reading, Span, StreamReader
 from guards.pipeline.answer.channel import Channel
-from guards.pipeline.answer.event_template import Likeness
+from guards.pipeline.answer.event_template import EventTemplate
 from guards.pipeline.answer.gate import Gate
 from guards.pipeline.answer.unrestored import note_unrestored
 from guards.pipeline.answer.writer import move_spans, write_text
-from guards.pipeline.context import Guarding
+from guards.pipeline.context import ExchangeContext
 from guards.pipeline.moderate import answer_slots_for
 from guards.wire.framing import Event, Framing
 from guards.wire.slots import Kind, Path
@@ -69,14 +69,14 @@ class Held:
 
 
 class EventQueue:
-    def __init__(self, guarding: Guarding, reader: StreamReader, framing: Framing, gates: list[Gate]) -> None:
-        self._guarding, self._reader, self._framing, self._gates = guarding, reader, framing, gates
+    def __init__(self, context: ExchangeContext, reader: StreamReader, framing: Framing, gates: list[Gate]) -> None:
+        self._context, self._reader, self._framing, self._gates = context, reader, framing, gates
         self._channels: dict[Path, Channel] = {}
         self._closed: Lru[Channel] = Lru(int(limits.current.event_mb * limits.MB))
         """By name and by text: later events refer to them."""
         self._owed: dict[Path, Held] = {}
         self._bytes = 0
-        self._told: Likeness | None = None  # the reader knows that one like this has been sent
+        self._told: EventTemplate | None = None  # the reader knows that one like this has been sent
         self.held: deque[Held] = deque()
         self.last = b""
         """The bytes of the last event that has gone."""
@@ -92,7 +92,7 @@ class EventQueue:
             self.close(prefix, continued)
         slots = [piece.slot for piece in pieces]
         watched = [
-            (gate, {id(slot) for slot in answer_slots_for(self._guarding, gate.service, event.data, slots)})
+            (gate, {id(slot) for slot in answer_slots_for(self._context, gate.service, event.data, slots)})
             for gate in self._gates
         ]
         parts = [self._feed(piece, [gate for gate, ids in watched if id(piece.slot) in ids]) for piece in pieces]
@@ -100,23 +100,23 @@ class EventQueue:
             self.close(prefix)
         return self._add(Held(event, parts, reading.spans))
 
-    def take_alike(self, event: Event, likeness: Likeness, text: str) -> bool:
+    def take_alike(self, event: Event, template: EventTemplate, text: str) -> bool:
         """As `hold`, for an event that is like the one before it. True if it has gone at once, as it came.
 
         Raises Denied.
         """
-        channel = self._channels.get(likeness.channel)
+        channel = self._channels.get(template.channel)
         if channel is None or self._owed:
-            self.hold(event, Reading([likeness.piece_of(event)]))
+            self.hold(event, Reading([template.piece_of(event)]))
             return False
         self._put(channel, text, False)
         if self.held or self._gates or not channel.is_clear(text):
-            self._add(Held(event, [_Part(likeness.piece_of(event), channel, channel.length)]))
+            self._add(Held(event, [_Part(template.piece_of(event), channel, channel.length)]))
             return False
         channel.take(channel.length)
-        if self._reader.follows_text or likeness is not self._told:
+        if self._reader.follows_text or template is not self._told:
             self._reader.sent(event)
-        self._told, self.last = likeness, event.raw
+        self._told, self.last = template, event.raw
         return True
 
     def _add(self, held: Held) -> Held:
@@ -183,8 +183,8 @@ class EventQueue:
                 self.close(name)
                 channel = None
         if channel is None or channel.closed:
-            channel = Channel(piece.slot.kind, self._guarding.policy.words, self._guarding.vault)
-            channel.is_tool_call = self._guarding.format.is_tool_call(piece.slot)
+            channel = Channel(piece.slot.kind, self._context.policy.words, self._context.vault)
+            channel.is_tool_call = self._context.format.is_tool_call(piece.slot)
             for gate in gates:
                 gate.watch(channel)
         if name:
@@ -196,9 +196,9 @@ class EventQueue:
     def _put(self, channel: Channel, text: str, final: bool) -> None:
         channel.feed(text, final)
         if channel.denied:
-            raise self._guarding.word_denial(channel.denied)
+            raise self._context.word_denial(channel.denied)
         if final and channel.is_tool_call:
-            note_unrestored(self._guarding, channel.source)
+            note_unrestored(self._context, channel.source)
         if final:
             self._closed.put((channel.kind, channel.source), channel, 4 * channel.length + 2000)
 

@@ -12,10 +12,10 @@ from guards.common import limits
 from guards.common.errors import Unavailable
 from guards.formats.base import Outgoing, Reading
 from guards.pipeline import conversations
-from guards.pipeline.answer.event_template import Likeness, likeness_of
+from guards.pipeline.answer.event_template import EventTemplate, template_of
 from guards.pipeline.answer.gate import Gate
 from guards.pipeline.answer.queue import EventQueue, Held
-from guards.pipeline.context import Denied, Guarding
+from guards.pipeline.context import Denied, ExchangeContext
 from guards.pipeline.moderate import highest, judge_attachments
 from guards.wire.attachments import Attachment
 from guards.wire.compression import Decompressor
@@ -29,17 +29,17 @@ class GuardedStream:
     """A `Relay`."""
 
     def __init__(
-        self, guarding: Guarding, framing: Framing, content_encoding: str = "", is_error: bool = False
+        self, context: ExchangeContext, framing: Framing, content_encoding: str = "", is_error: bool = False
     ) -> None:
-        self._guarding, self._framing = guarding, framing
+        self._context, self._framing = context, framing
         self._decompressor = Decompressor(content_encoding)
-        self._reader = guarding.format.reader()
+        self._reader = context.format.reader()
         self._wakeup = asyncio.Event()
-        services = [] if is_error else guarding.policy.checking("response")
-        self._gates = [Gate(guarding, service, self._wakeup.set) for service in services]
+        services = [] if is_error else context.policy.checking("response")
+        self._gates = [Gate(context, service, self._wakeup.set) for service in services]
         self._holding = [gate for gate in self._gates if gate.holds_all]
-        self._queue = EventQueue(guarding, self._reader, framing, self._gates)
-        self._likeness: Likeness | None = None
+        self._queue = EventQueue(context, self._reader, framing, self._gates)
+        self._template: EventTemplate | None = None
         self._arrived: deque[Event] = deque()
         self._tasks: set[asyncio.Task[None]] = set()
         self._kept: set[str] = set()
@@ -104,7 +104,7 @@ class GuardedStream:
     def _take_in(self, data: bytes) -> None:
         """A packet that has been decompressed may hold millions of events."""
         data, at = self._decompressor.feed(data), 0
-        if self._likeness and self._framing.awaits_sse and (event := self._likeness.recognise(data)):
+        if self._template and self._framing.awaits_sse and (event := self._template.recognise(data)):
             self._arrived.append(event)
             return
         while len(data) - at > _SLICE and self._framing.is_bytewise and not self.finished:
@@ -141,7 +141,7 @@ class GuardedStream:
             if not self.finished:
                 self._advance()
         except Denied as denial:
-            events = self._reader.deny(self._guarding.deny(denial, "response"))
+            events = self._reader.deny(self._context.deny(denial, "response"))
             self._finish_with(events, self._risk_level(denial.level))
         except Exception as error:
             self._fault(error)
@@ -161,10 +161,10 @@ class GuardedStream:
             if self._unguarded:
                 self._out.append(self._arrived.popleft().raw)
                 continue
-            event, likeness = self._arrived[0], self._likeness
-            if not (likeness and (text := likeness.text_of(event))):
+            event, template = self._arrived[0], self._template
+            if not (template and (text := template.text_of(event))):
                 self._hold(event)
-            elif self._queue.take_alike(event, likeness, text):
+            elif self._queue.take_alike(event, template, text):
                 self._out.append(event.raw)
             self._arrived.popleft()
             if self._queue.held and not self._gates:
@@ -186,17 +186,17 @@ class GuardedStream:
 
     def _hold(self, event: Event) -> None:
         reading = self._reader.read(event) if event.payload else Reading()
-        self._likeness = likeness_of(event, reading) if event.payload else self._likeness
+        self._template = template_of(event, reading) if event.payload else self._template
         held = self._queue.hold(event, reading)
         self._answered |= () in reading.ends
-        guarding = self._guarding
-        if not guarding.vault.is_empty and (handles := set(guarding.format.handles(event.data)) - self._kept):
+        context = self._context
+        if not context.vault.is_empty and (handles := set(context.format.handles(event.data)) - self._kept):
             self._kept |= handles
-            self._before_sending(held, conversations.keep(guarding, list(handles)))
+            self._before_sending(held, conversations.keep(context, list(handles)))
         if self._gates and (media := [p.slot for p in reading.pieces if p.slot.kind is Kind.MEDIA]):
             attachments = [Attachment(event.data, slot) for slot in media]
             for gate in self._gates:
-                self._before_sending(held, judge_attachments(guarding, gate.service, attachments))
+                self._before_sending(held, judge_attachments(context, gate.service, attachments))
 
     def _before_sending(self, held: Held, work: Coroutine[Any, Any, None]) -> None:
         def done(task: asyncio.Task[None]) -> None:
@@ -224,19 +224,19 @@ class GuardedStream:
 
     def _fault(self, error: Exception) -> None:
         # Bytes that cannot be decoded or framed cannot be passed on either.
-        if not (self._arrived or self._queue.held) or not self._guarding.tolerates(error, "response"):
+        if not (self._arrived or self._queue.held) or not self._context.tolerates(error, "response"):
             self._fail(error)
             return
         self._out += [held.event.raw for held in self._queue.held if not held.carries]
         for gate in self._gates:
             gate.cancel()
         self._unguarded, self._gates, self._holding = True, [], []
-        self._queue = EventQueue(self._guarding, self._reader, self._framing, [])
+        self._queue = EventQueue(self._context, self._reader, self._framing, [])
         self._advance()
 
     def _fail(self, error: Exception) -> None:
         self.broken = not self._reader.has_error_event
-        self._finish_with(self._reader.fail(*self._guarding.fail(error, "response")), {})
+        self._finish_with(self._reader.fail(*self._context.fail(error, "response")), {})
 
     def _finish_with(self, events: list[Outgoing], additions: dict[str, Any]) -> None:
         events = [e._replace(data=e.data | additions) if isinstance(e.data, dict) else e for e in events]

@@ -7,25 +7,25 @@ expired, or when the model has made the placeholder up. A placeholder that the r
 import logging
 import re
 
-from guards.pipeline.context import Guarding
+from guards.pipeline.context import ExchangeContext
 
 _DIGITS = re.compile("_[0-9a-f]{8}")  # far quicker to look for than the names of all the rules
 _MOST_NOTED = 20  # for one answer
 
 
-def note_unrestored(guarding: Guarding, arguments: str) -> None:
-    if guarding.policy.watches or not _DIGITS.search(arguments):
+def note_unrestored(context: ExchangeContext, arguments: str) -> None:
+    if context.policy.watches or not _DIGITS.search(arguments):
         return
-    noted = guarding.report.unrestored
-    for found in guarding.policy.placeholder_pattern.finditer(arguments):
+    noted = context.report.unrestored
+    for found in context.policy.placeholder_pattern.finditer(arguments):
         placeholder = found[0]
         if len(noted) >= _MOST_NOTED:
             return
-        if placeholder in noted or not guarding.vault.originals.keys().isdisjoint(_readings(placeholder)):
+        if placeholder in noted or not context.vault.originals.keys().isdisjoint(_readings(placeholder)):
             continue
-        if not any(placeholder in text for text in guarding.request_texts):
+        if not any(placeholder in text for text in context.request_texts):
             noted.append(placeholder)
-            guarding.log(logging.WARNING, f"a tool call holds {placeholder}, which cannot be restored")
+            context.log(logging.WARNING, f"a tool call holds {placeholder}, which cannot be restored")
 
 
 def _readings(placeholder: str) -> list[str]:

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 from guards.common.errors import PastLimit, Unreadable
-from guards.common.offload import LARGE, aside
+from guards.common.offload import LARGE, in_thread_if
 from guards.moderation.service import Service
 from guards.pipeline import conversations
 from guards.pipeline.answer.channel import Channel, Track
 from guards.pipeline.answer.unrestored import note_unrestored
 from guards.pipeline.answer.writer import move_spans, write_text
-from guards.pipeline.context import Denied, Guarding
+from guards.pipeline.context import Denied, ExchangeContext
 from guards.pipeline.moderate import answer_slots_for, judge_answer, judge_attachments
 from guards.wire.attachments import Attachment
 from guards.wire.body import Body
@@ -19,34 +19,34 @@ from guards.wire.json_body import JsonBody
 from guards.wire.slots import Kind, Slot
 
 
-async def guard_answer(guarding: Guarding, data: bytes, content_type: str, is_error: bool) -> bytes:
+async def guard_answer(context: ExchangeContext, data: bytes, content_type: str, is_error: bool) -> bytes:
     """Raises Denied. An error's text is the provider's, not the model's, so it is not moderated."""
     is_large = len(data) > LARGE
-    root, slots, encode = await aside(is_large, _read, guarding, data, content_type)
+    root, slots, encode = await in_thread_if(is_large, _read, context, data, content_type)
     texts = [slot for slot in slots if slot.kind is not Kind.MEDIA]
-    channels = {id(slot): Channel(slot.kind, guarding.policy.words, guarding.vault) for slot in texts}
+    channels = {id(slot): Channel(slot.kind, context.policy.words, context.vault) for slot in texts}
     work = []
-    for service in [] if is_error else guarding.policy.checking("response"):
-        chosen = answer_slots_for(guarding, service, root, slots)
+    for service in [] if is_error else context.policy.checking("response"):
+        chosen = answer_slots_for(context, service, root, slots)
         tracks = [Track(channels[id(slot)]) for slot in chosen if slot.kind is not Kind.MEDIA]
         work.append((service, tracks, [Attachment(root, slot) for slot in chosen if slot.kind is Kind.MEDIA]))
-    await aside(is_large, _feed, guarding, texts, channels)
+    await in_thread_if(is_large, _feed, context, texts, channels)
     if work:
-        await _all([_moderate(guarding, *each) for each in work])
-    await conversations.keep(guarding, guarding.format.handles(root))
-    return await aside(is_large, lambda: encode() if _restore(guarding, root, texts, channels) else data)
+        await _all([_moderate(context, *each) for each in work])
+    await conversations.keep(context, context.format.handles(root))
+    return await in_thread_if(is_large, lambda: encode() if _restore(context, root, texts, channels) else data)
 
 
-def _feed(guarding: Guarding, slots: list[Slot], channels: dict[int, Channel]) -> None:
+def _feed(context: ExchangeContext, slots: list[Slot], channels: dict[int, Channel]) -> None:
     for slot in slots:
         channels[id(slot)].feed(slot.get(), final=True)
         if source := channels[id(slot)].denied:
-            raise guarding.word_denial(source)
-        if guarding.format.is_tool_call(slot):
-            note_unrestored(guarding, channels[id(slot)].source)
+            raise context.word_denial(source)
+        if context.format.is_tool_call(slot):
+            note_unrestored(context, channels[id(slot)].source)
 
 
-def _read(guarding: Guarding, data: bytes, content_type: str) -> tuple[Any, list[Slot], Callable[[], bytes]]:
+def _read(context: ExchangeContext, data: bytes, content_type: str) -> tuple[Any, list[Slot], Callable[[], bytes]]:
     try:
         parsed = JsonBody(data, content_type, strict=False)
     except PastLimit:
@@ -54,7 +54,7 @@ def _read(guarding: Guarding, data: bytes, content_type: str) -> tuple[Any, list
     except Unreadable:
         parsed = None
     if parsed and isinstance(parsed.root, dict | list):
-        slots = guarding.format.answer_slots(parsed.root)
+        slots = context.format.answer_slots(parsed.root)
         parsed.watch(slots)
         return parsed.root, slots, parsed.encode
     body = Body.salvage(data, content_type)
@@ -63,9 +63,9 @@ def _read(guarding: Guarding, data: bytes, content_type: str) -> tuple[Any, list
     return None, [slot], lambda: body.encode(slot.get())
 
 
-async def _moderate(guarding: Guarding, service: Service, tracks: list[Track], media: list[Attachment]) -> None:
-    judged = await judge_answer(guarding, service, [track.text for track in tracks])
-    await judge_attachments(guarding, service, media)
+async def _moderate(context: ExchangeContext, service: Service, tracks: list[Track], media: list[Attachment]) -> None:
+    judged = await judge_answer(context, service, [track.text for track in tracks])
+    await judge_attachments(context, service, media)
     for track, edits in zip(tracks, judged.edits, strict=True):
         track.channel.edit(edits)
 
@@ -77,7 +77,7 @@ async def _all(checks: list[Any]) -> None:
         raise next((error for error in errors if isinstance(error, Denied)), errors[0])
 
 
-def _restore(guarding: Guarding, root: Any, slots: list[Slot], channels: dict[int, Channel]) -> bool:
+def _restore(context: ExchangeContext, root: Any, slots: list[Slot], channels: dict[int, Channel]) -> bool:
     changed = False
     for slot in slots:
         channel = channels[id(slot)]
@@ -86,5 +86,5 @@ def _restore(guarding: Guarding, root: Any, slots: list[Slot], channels: dict[in
             write_text(root, slot, text)
             changed = True
     if changed:
-        move_spans(guarding.format.spans(root), {slot.path: channels[id(slot)] for slot in slots}.get)
+        move_spans(context.format.spans(root), {slot.path: channels[id(slot)] for slot in slots}.get)
     return changed

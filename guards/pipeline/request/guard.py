@@ -3,7 +3,7 @@
 import asyncio
 from collections import defaultdict
 
-from guards.common.offload import aside
+from guards.common.offload import in_thread_if
 from guards.detect.scan_cache import digest_of
 from guards.detect.scanner import Sifted
 from guards.formats.other import OtherApi
@@ -12,7 +12,7 @@ from guards.masking.vault import Vault
 from guards.moderation.base import Media
 from guards.moderation.service import Service
 from guards.pipeline import conversations
-from guards.pipeline.context import Denied, Guarding
+from guards.pipeline.context import Denied, ExchangeContext
 from guards.pipeline.findings import find_all
 from guards.pipeline.history import NOTICE
 from guards.pipeline.moderate import Judged, judge, media_of, settle
@@ -28,16 +28,16 @@ HINT = "Some values here are replaced by placeholders. Wherever you need one, co
 _REFERENCE_LENGTH = 2000
 
 
-async def guard_request(guarding: Guarding, call: Call) -> bool:
+async def guard_request(context: ExchangeContext, call: Call) -> bool:
     """Changes the request through its slots, and returns whether it has. Raises Denied."""
-    return await _Request(guarding, call, await aside(call.is_large, Contents, call, guarding.head)).guard()
+    return await _Request(context, call, await in_thread_if(call.is_large, Contents, call, context.head)).guard()
 
 
 class _Request:
     """Passages go by their numbers in the contents."""
 
-    def __init__(self, guarding: Guarding, call: Call, contents: Contents) -> None:
-        self._guarding, self._policy, self._call, self._contents = guarding, guarding.policy, call, contents
+    def __init__(self, context: ExchangeContext, call: Call, contents: Contents) -> None:
+        self._context, self._policy, self._call, self._contents = context, context.policy, call, contents
         self._masked: dict[int, str] = {}
         self._overruled: dict[int, list[Edit]] = {}
         self._withheld: set[int] = set()
@@ -46,28 +46,28 @@ class _Request:
 
     async def guard(self) -> bool:
         policy, settings, is_large = self._policy, self._policy.settings, self._call.is_large
-        self._guarding.request_texts = self._contents.passages.texts
-        sifted = await aside(is_large, policy.scanner.sift, self._contents.passages)
+        self._context.request_texts = self._contents.passages.texts
+        sifted = await in_thread_if(is_large, policy.scanner.sift, self._contents.passages)
         for at, source in sifted.denied.items():
-            self._withhold_found(at, self._guarding.word_denial(source))
+            self._withhold_found(at, self._context.word_denial(source))
         if settings.binary == "deny":
             for before, attachment in self._contents.binary:
                 reason = "it has an attachment that is not text, and `binary` is deny"
                 self._withhold_attachment(before, attachment, Denied(policy.refusal, "binary", reason))
-        await conversations.recall(self._guarding)
+        await conversations.recall(self._context)
         masks = self._call.format.masked_by_default or settings.mask.mcp
         if masks or policy.services or settings.deny.rules:
             await self._mask(sifted, masks)
         if policy.services:
             await self._moderate()
-        changed = await aside(is_large, self._write, masks)
-        if settings.mask.hint and self._guarding.vault.restores:
+        changed = await in_thread_if(is_large, self._write, masks)
+        if settings.mask.hint and self._context.vault.restores:
             self._call.reshaped |= self._call.format.instruct(HINT)
         return changed or self._call.reshaped
 
     def _require_refused(self, index: int, slot: Slot, denial: Denied) -> None:
         """Raises the denial, unless the text at `index` has been refused in an earlier turn."""
-        history, consumer = self._policy.history, self._guarding.consumer
+        history, consumer = self._policy.history, self._context.consumer
         if (message := denial.refusal.message) not in self._refused:
             messages = [self._policy.settings.deny.message, message]
             self._refused[message] = history.refused(self._contents.texts, consumer, messages)
@@ -94,21 +94,21 @@ class _Request:
         self._call.reshaped = True
 
     async def _mask(self, sifted: Sifted, for_upstream: bool) -> None:
-        vault = self._guarding.vault if for_upstream else self._guarding.vault.copy()
+        vault = self._context.vault if for_upstream else self._context.vault.copy()
         vault.begin_request()
         # A withheld passage is scanned too: it may be what shows that a word elsewhere is a password.
         findings = await find_all(self._policy, self._contents.passages, self._call.is_large, sifted)
         for at in sorted(findings) if (denying := self._policy.settings.deny.rules) else ():
             if name := next((each.rule.name for each in findings[at] if each.rule.name in denying), None):
                 self._withhold_found(at, Denied(self._policy.refusal, name, f"the rule {name} found a value"))
-        memory = CallersMemory(self._guarding)
+        memory = CallersMemory(self._context)
         remembered = await memory.find(self._contents.passages, self._call.is_large)
-        self._masked = await aside(self._call.is_large, self._masked_texts, findings, vault, remembered)
+        self._masked = await in_thread_if(self._call.is_large, self._masked_texts, findings, vault, remembered)
         if not for_upstream:
             return
         if vault.masked:
-            self._guarding.report.masked = vault.counts
-            self._guarding.report.values = {digest_of(identity): rule for identity, rule in vault.masked.items()}
+            self._context.report.masked = vault.counts
+            self._context.report.values = {digest_of(identity): rule for identity, rule in vault.masked.items()}
         if not self._policy.watches:
             await memory.remember(list(vault.met.values()))
 
@@ -122,7 +122,7 @@ class _Request:
     async def _moderate(self) -> None:
         spoken = [text for text in self._contents.texts if text.slot.role not in ("", "assistant")]
         given = [self._masked_text(at) for text in spoken for at in text.numbers]
-        self._guarding.reference = "\n".join(each[-_REFERENCE_LENGTH:] for each in given[-50:])[-_REFERENCE_LENGTH:]
+        self._context.reference = "\n".join(each[-_REFERENCE_LENGTH:] for each in given[-50:])[-_REFERENCE_LENGTH:]
         work = [(service, *self._chosen_by(service)) for service in self._policy.checking("request")]
         async with asyncio.TaskGroup() as group:
             tasks = [group.create_task(self._judge(*each)) for each in work]
@@ -141,13 +141,13 @@ class _Request:
                     self._withhold_attachment(before, attachment, judged.denial)
                 else:
                     outcomes.append(judged)
-        settle(self._guarding, "request", outcomes)
+        settle(self._context, "request", outcomes)
 
     async def _judge(
         self, service: Service, turns: list[list[int]], attachments: list[tuple[int, Attachment, Media]]
     ) -> list[Judged]:
         texts = [[self._masked_text(at) for at in places] for places in turns]
-        return await judge(self._guarding, service, "request", [*texts, *(media for _, _, media in attachments)])
+        return await judge(self._context, service, "request", [*texts, *(media for _, _, media in attachments)])
 
     def _chosen_by(self, service: Service) -> tuple[list[list[int]], list[tuple[int, Attachment, Media]]]:
         """The passages that the service is to see, by turn, and the attachments."""

@@ -113,7 +113,7 @@ def _read_body(head: Head, data: bytes, policy: Policy, claims: Claims, claim: C
         return None
 
     if format := _known_format(head, body.root, claims if claim else [], policy):
-        mended = format.mend(policy.past)
+        mended = format.drop_unfinished_calls(policy.earlier_refusals)
         slots = format.text_slots()
         if isinstance(body, JsonBody):
             body.watch(slots)

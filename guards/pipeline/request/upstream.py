@@ -8,7 +8,7 @@ from urllib.parse import urlencode, urlsplit, urlunsplit
 from guards.common.errors import Forbidden, Unavailable
 from guards.config.schema import AwsSigning, Upstream
 from guards.formats.other import OtherApi
-from guards.pipeline.context import Guarding
+from guards.pipeline.context import ExchangeContext
 from guards.pipeline.policy import globs
 from guards.pipeline.remembering import CREDENTIAL_HEADERS
 
@@ -29,25 +29,25 @@ class Forwarding:
         return self.url + ("&" if "?" in self.url else "?") + urlencode(self.query) if self.query else self.url
 
 
-def to_upstream(upstream: Upstream, guarding: Guarding) -> Forwarding:
+def to_upstream(upstream: Upstream, context: ExchangeContext) -> Forwarding:
     """The address comes from the config alone, so its credential can reach no other host."""
     url = urlsplit(upstream.url)
     path = url.path
     if path in ("", "/"):
-        is_chat = upstream.chat_path and guarding.format.name == "openai-chat"
-        path = str(upstream.chat_path) if is_chat else guarding.head.target.partition("?")[0]
+        is_chat = upstream.chat_path and context.format.name == "openai-chat"
+        path = str(upstream.chat_path) if is_chat else context.head.target.partition("?")[0]
     address = urlunsplit((url.scheme, url.netloc, "/" + path.lstrip("/"), url.query, ""))
     return Forwarding(address, _CLIENTS_OWN, dict(upstream.headers), dict(upstream.query))
 
 
-async def signed_again(guarding: Guarding, body: bytes) -> Forwarding | None:
+async def signed_again(context: ExchangeContext, body: bytes) -> Forwarding | None:
     """For a request whose body has changed. None if it had no AWS signature."""
-    head = guarding.head
+    head = context.head
     authorization = head.headers.get("authorization", "")
     if not authorization.startswith("AWS4-") and "x-amz-signature" not in head.query:
         return None
-    scope, signing = _SCOPE.match(authorization), _signing_for(guarding)
-    if not (scope and signing and scope[2].startswith("bedrock")) or isinstance(guarding.format, OtherApi):
+    scope, signing = _SCOPE.match(authorization), _signing_for(context)
+    if not (scope and signing and scope[2].startswith("bedrock")) or isinstance(context.format, OtherApi):
         raise Forbidden(
             "masking changed its body, which its AWS signature covers. Use a Bedrock API key, or name this "
             "host and caller under `aws_signing` so that the proxy signs it again"
@@ -58,10 +58,10 @@ async def signed_again(guarding: Guarding, body: bytes) -> Forwarding | None:
     return Forwarding(url, _SIGNATURE, headers)
 
 
-def _signing_for(guarding: Guarding) -> AwsSigning | None:
-    for signing in guarding.policy.config.aws_signing:
+def _signing_for(context: ExchangeContext) -> AwsSigning | None:
+    for signing in context.policy.config.aws_signing:
         consumers = globs(signing.consumers, 0)
-        if globs(signing.hosts).fullmatch(guarding.head.host) and consumers.fullmatch(guarding.consumer or ""):
+        if globs(signing.hosts).fullmatch(context.head.host) and consumers.fullmatch(context.consumer or ""):
             return signing
     return None
 
