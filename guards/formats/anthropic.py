@@ -5,6 +5,7 @@ from typing import Any
 
 from guards.formats.base import Claim, Outgoing, Piece, Reading, StreamReader
 from guards.formats.messages import MessagesFormat, add_line, classify_common, handles_of
+from guards.formats.parts import KeepsConversations
 from guards.wire.framing import Event
 from guards.wire.head import Head
 from guards.wire.members import Json, index_of, member, objects
@@ -112,7 +113,7 @@ class AnthropicReader(StreamReader):
         return [Outgoing(self.format.error(status, message), "error")]
 
 
-class Anthropic(MessagesFormat):
+class Anthropic(MessagesFormat, KeepsConversations):
     name = "anthropic"
     model_text_keys = frozenset({"content", "delta", "content_block"})
 
@@ -138,15 +139,15 @@ class Anthropic(MessagesFormat):
             return Kind.JSON
         return classify_common(owner, key, path)
 
-    def instruct(self, line: str) -> bool:
+    def add_instruction(self, line: str) -> bool:
         return "messages" in self.request and add_line(self.request, "system", line, {"type": "text"})
 
-    def recalls(self) -> list[str]:
+    def earlier_handles(self) -> list[str]:
         """A compaction is not restored, and takes the place of the turns that had its values."""
         contents = [message.get("content") for message in objects(self.request.get("messages"))]
         return _compactions([block for content in contents if type(content) is list for block in objects(content)])
 
-    def handles(self, answer: Any) -> list[str]:
+    def new_handles(self, answer: Any) -> list[str]:
         streamed = objects([member(answer, "content_block"), member(answer, "delta")])
         return _compactions(objects(member(answer, "content")) + streamed)
 

@@ -1,26 +1,22 @@
 """What a wire format tells the pipeline: where its text is, and how it refuses."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, ClassVar, Literal, NamedTuple
 
-from guards.formats.parameters import without_fixed_parameters
+from guards.formats.citations import Span
 from guards.wire import document
 from guards.wire.framing import Event, Framing, JsonLines, ServerSentEvents
 from guards.wire.head import Head
-from guards.wire.members import Json, member, objects
+from guards.wire.members import Json
 from guards.wire.slots import Kind, Path, Slot, find_slots
 
 JSON_LINES = ("ndjson", "jsonl", "json-lines", "jsonlines", "stream+json")
 """How the media types of a JSON value a line end."""
 
 CLAIMING_HEADERS = ("content-type", "accept", "upgrade", "mcp-protocol-version", "mcp-session-id")
-
-_TOOL_CALL_KEYS = frozenset(
-    {"tool_calls", "function_call", "functionCall", "toolUse", "partial_json", "input", "action", "operation"}
-)
 
 
 class Claim(IntEnum):
@@ -58,34 +54,12 @@ class Refusal(NamedTuple):
         return Reply(status, content_type, self.message.encode("utf-8", "replace"))
 
 
-class EarlierRefusals(NamedTuple):
-    """What the guard did in earlier turns."""
-
-    is_refusal: Callable[[str], bool]
-    """Whether a model's turn ends in one."""
-    instead_of: Callable[[str], str | None]
-    """See `Format.cut_response_ids`."""
-    unanswered: Callable[[str], list[Json] | None]
-    """See `Format.unanswered`."""
-
-
 class Piece(NamedTuple):
     slot: Slot
     channel: Path | None = None
     """Names the text that this piece continues. None for a text that is complete."""
     cumulative: bool = False
     """The piece repeats all of its channel's text so far."""
-
-
-class Span(NamedTuple):
-    """A citation's place in a text."""
-
-    owner: Json
-    keys: Sequence[str]
-    """Those of its offsets: a start and an end, or only an end."""
-    text: Path
-    """A channel's name, or the path of a slot in the same document."""
-    in_bytes: bool = False
 
 
 @dataclass(slots=True)
@@ -146,7 +120,10 @@ class StreamReader:
 
 
 class Format(ABC):
-    """One request in a wire format. Write the abstract methods, and add the class to `FORMATS`."""
+    """One request in an API's format. Write the abstract methods, and add the class to `FORMATS`.
+
+    `parts` has what only some APIs need: kept conversations, repairing history, citations and instructions.
+    """
 
     name: ClassVar[str]
     model_text_keys: ClassVar[frozenset[str]] = frozenset()
@@ -200,23 +177,6 @@ class Format(ABC):
     def is_model_text(self, path: Path) -> bool:
         return not self.model_text_keys.isdisjoint(path)
 
-    def is_tool_call(self, slot: Slot) -> bool:
-        """Whether this text of an answer or an event is something that a tool will be given."""
-        kind = str(member(slot.owner, "type"))
-        return not _TOOL_CALL_KEYS.isdisjoint(slot.path) or "_call" in kind
-
-    @property
-    def may_call_tools(self) -> bool:
-        request = member(self.request, "request") or self.request  # Code Assist wraps Gemini's request
-        return any(member(request, key) for key in ("tools", "functions", "toolConfig")) or bool(self.recalls())
-
-    def text_slots(self) -> list[Slot]:
-        """The request's slots that are to be guarded."""
-        return without_fixed_parameters(self.request_slots())
-
-    def spans(self, answer: Any) -> list[Span]:
-        return []
-
     def reader(self) -> StreamReader:
         return StreamReader(self)
 
@@ -239,46 +199,6 @@ class Format(ABC):
             return ServerSentEvents()
         return JsonLines() if media_type.endswith(JSON_LINES) else None
 
-    def drop_unfinished_calls(self, earlier_refusals: EarlierRefusals) -> bool:
-        """Removes from the history what a cut answer left unfinished. Returns whether there was any."""
-        return False
-
-    def cut_response_ids(self) -> tuple[str, str] | None:
-        """If the answer is cut now: the id that the client has for it, and the one to go on from instead."""
-        return None
-
-    def unanswered(self, notice: str) -> tuple[str, list[Json]] | None:
-        """If the provider never gets this request: the id of the kept answer whose tool calls then have no
-        results, and results for them that say only `notice`.
-        """
-        return None
-
-    def withhold(self, attachment: Slot, notice: str) -> bool:
-        """Puts text in the place of the part that holds an attachment. False if it cannot."""
-        lists = [at for at, step in enumerate(attachment.path) if step in ("content", "parts")]
-        if not lists or not isinstance(attachment.path[lists[-1] + 1], int):
-            return False
-        parts: Any = self.request
-        for step in attachment.path[: lists[-1] + 1]:
-            parts = parts[step]
-        at = attachment.path[lists[-1] + 1]
-        kind = str(member(parts[at], "type") or "")
-        typed = {"type": "input_text" if kind.startswith("input_") and kind != "input_audio" else "text"}
-        parts[at] = (typed if kind else {}) | {"text": notice}
-        return True
-
-    def instruct(self, line: str) -> bool:
-        """Adds a line to the model's instructions. False where a request has none."""
-        return False
-
-    def recalls(self) -> list[str]:
-        """The ids of earlier context that the provider keeps and this request refers to."""
-        return []
-
-    def handles(self, answer: Any) -> list[str]:
-        """The ids in an answer or an event by which a later request can refer to this context."""
-        return []
-
     def refusal(self, refusal: Refusal) -> Reply:
         status, message = refusal.status, refusal.message
         if refusal.bare:
@@ -291,8 +211,3 @@ class Format(ABC):
         framing = self.framing()
         events = [event.write(framing) for event in self.reader().refuse(message)]
         return Reply(status, framing.content_type, framing.separator(b"") + framing.join(events))
-
-
-def spans_in(owners: Any, keys: Sequence[str], text: Path, in_bytes: bool = False) -> list[Span]:
-    spans = [Span(o, [key for key in keys if isinstance(o.get(key), int)], text, in_bytes) for o in objects(owners)]
-    return [span for span in spans if span.keys]

@@ -146,7 +146,7 @@ class BedrockConverse(_Bedrock, MessagesFormat):
             return Kind.JSON
         return _classify(owner, key, path)
 
-    def instruct(self, line: str) -> bool:
+    def add_instruction(self, line: str) -> bool:
         self.request["system"] = [*objects(self.request.get("system")), {"text": line}]
         return True
 

@@ -3,8 +3,10 @@
 import uuid
 from typing import Any
 
-from guards.formats.base import Claim, Format, Outgoing, Piece, Reading, Span, StreamReader, spans_in
+from guards.formats.base import Claim, Format, Outgoing, Piece, Reading, StreamReader
+from guards.formats.citations import Span, spans_in
 from guards.formats.messages import MessagesFormat, classify_common
+from guards.formats.parts import Cites
 from guards.wire.framing import Event
 from guards.wire.head import Head
 from guards.wire.members import Json, index_of, member, objects
@@ -82,7 +84,7 @@ class _Reader(StreamReader):
         return [_event("message-end", delta={"finish_reason": "ERROR", "error": message})]
 
 
-class Cohere(MessagesFormat):
+class Cohere(MessagesFormat, Cites):
     name = "cohere"
     model_text_keys = frozenset({"content", "tool_plan", "tool_calls"})
 
@@ -95,7 +97,7 @@ class Cohere(MessagesFormat):
             return Kind.JSON
         return classify_common(owner, key, path)
 
-    def spans(self, answer: Any) -> list[Span]:
+    def citations(self, answer: Any) -> list[Span]:
         return [
             span
             for citation in objects(member(answer, "message", "citations"))

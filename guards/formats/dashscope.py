@@ -7,6 +7,7 @@ from guards.formats.base import Claim, Format, Outgoing, Piece, Reading, Refusal
 from guards.formats.messages import add_system_line, as_users, classify_common, in_turns
 from guards.formats.openai_chat import choice_channel
 from guards.formats.openai_images import image_refusal
+from guards.formats.parts import KeepsConversations, TakesInstructions
 from guards.wire.framing import Event
 from guards.wire.head import Head
 from guards.wire.members import Json, index_of, member, numbered
@@ -73,7 +74,7 @@ class _Reader(StreamReader):
         return [Outgoing(self.format.error(status, message), "error")]
 
 
-class DashScope(Format):
+class DashScope(Format, KeepsConversations, TakesInstructions):
     name = "dashscope"
     model_text_keys = frozenset({"output"})
 
@@ -102,7 +103,7 @@ class DashScope(Format):
             return Kind.JSON
         return _classify(owner, key, path)
 
-    def instruct(self, line: str) -> bool:
+    def add_instruction(self, line: str) -> bool:
         return add_system_line(member(self.request, "input", "messages"), line)
 
     def reader(self) -> StreamReader:
@@ -119,11 +120,11 @@ class DashScope(Format):
         code = "InvalidParameter" if status < 500 else "InternalError"
         return {"code": code, "message": message, "request_id": str(uuid.uuid4())}
 
-    def recalls(self) -> list[str]:
+    def earlier_handles(self) -> list[str]:
         session = member(self.request, "input", "session_id")
         return [session] if isinstance(session, str) else []
 
-    def handles(self, answer: object) -> list[str]:
+    def new_handles(self, answer: object) -> list[str]:
         session = member(answer, "output", "session_id")
         return [session] if isinstance(session, str) else []
 

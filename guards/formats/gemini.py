@@ -4,8 +4,10 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from guards.formats.base import Claim, Format, Outgoing, Piece, Reading, Span, StreamReader, spans_in
+from guards.formats.base import Claim, Format, Outgoing, Piece, Reading, StreamReader
+from guards.formats.citations import Span, spans_in
 from guards.formats.messages import as_users, in_turns
+from guards.formats.parts import Cites, KeepsConversations, TakesInstructions
 from guards.wire.framing import Event, Framing
 from guards.wire.head import Head
 from guards.wire.json_array import JsonArray
@@ -127,7 +129,7 @@ def _finished(text: str, index: int = 0) -> Json:
     return {"content": {"role": "model", "parts": [{"text": text}]}, "finishReason": "STOP", "index": index}
 
 
-class Gemini(Format):
+class Gemini(Format, KeepsConversations, Cites, TakesInstructions):
     name = "gemini"
     model_text_keys = frozenset({"parts"})
 
@@ -161,7 +163,7 @@ class Gemini(Format):
         wanted = _field(self.request.get("request", self.request), "generationconfig", "responsemimetype")
         return Kind.JSON if wanted == "application/json" else Kind.TEXT
 
-    def spans(self, answer: Any) -> list[Span]:
+    def citations(self, answer: Any) -> list[Span]:
         found = []
         for path, candidate in _candidates(answer):
             for cited in _cited(candidate):
@@ -170,10 +172,10 @@ class Gemini(Format):
                 found += spans_in([cited], _INDEXES, text, in_bytes=True)
         return found
 
-    def instruct(self, line: str) -> bool:
+    def add_instruction(self, line: str) -> bool:
         request = self.request.get("request", self.request)
         # Instructions cannot be given beside cached content.
-        if not self.head.path.endswith("generatecontent") or "contents" not in request or self.recalls():
+        if not self.head.path.endswith("generatecontent") or "contents" not in request or self.earlier_handles():
             return False
         key = "system_instruction" if "system_instruction" in request else "systemInstruction"
         old = request.get(key) or {}
@@ -194,9 +196,13 @@ class Gemini(Format):
         name = _STATUSES.get(status, "INVALID_ARGUMENT" if status < 500 else "INTERNAL")
         return {"error": {"code": status, "message": message, "status": name}}
 
-    def recalls(self) -> list[str]:
+    def earlier_handles(self) -> list[str]:
         name = _field(self.request, "cachedcontent")
         return [name.rpartition("/")[2]] if isinstance(name, str) else []
+
+    def new_handles(self, answer: Any) -> list[str]:
+        """Only the request that caches content makes one."""
+        return []
 
 
 class GeminiInput(Gemini):
@@ -218,6 +224,6 @@ class GeminiInput(Gemini):
     def answer(self, text: str) -> None:
         return None
 
-    def handles(self, answer: Any) -> list[str]:
+    def new_handles(self, answer: Any) -> list[str]:
         name = member(answer, "name")
         return [name.rpartition("/")[2]] if isinstance(name, str) else []

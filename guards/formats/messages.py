@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from operator import attrgetter
 from typing import Any
 
-from guards.formats.base import EarlierRefusals, Format
+from guards.formats.base import Format
+from guards.formats.parts import EarlierRefusals, RepairsHistory, TakesInstructions
 from guards.wire.members import Json, member, objects
 from guards.wire.slots import Kind, Path, Slot, find_slots, parent_key
 
@@ -129,7 +130,7 @@ def add_system_line(messages: object, line: str) -> bool:
     return add_line(messages[0], "content", line, {"type": "text"})
 
 
-class MessagesFormat(Format):
+class MessagesFormat(Format, RepairsHistory, TakesInstructions):
     @classmethod
     def fits(cls, request: Json) -> bool:
         return any("role" in message for message in objects(request.get("messages")))
@@ -147,10 +148,10 @@ class MessagesFormat(Format):
                 others += find_slots(message, classify_request, ("messages", turn))
         return sorted(in_turns(request, others, "messages") + plain, key=attrgetter("turn")) if others else plain
 
-    def instruct(self, line: str) -> bool:
+    def add_instruction(self, line: str) -> bool:
         return add_system_line(self.request.get("messages"), line)
 
-    def drop_unfinished_calls(self, earlier_refusals: EarlierRefusals) -> bool:
+    def repair_history(self, earlier_refusals: EarlierRefusals) -> bool:
         """Providers reject reasoning with no signature and a tool call with no result, on every later turn."""
         messages, mended = objects(self.request.get("messages")), False
         for message in messages:

@@ -4,8 +4,10 @@ import secrets
 import time
 from typing import Any
 
-from guards.formats.base import Claim, Outgoing, Piece, Reading, Span, StreamReader, spans_in
+from guards.formats.base import Claim, Outgoing, Piece, Reading, StreamReader
+from guards.formats.citations import Span, spans_in
 from guards.formats.messages import MessagesFormat, as_users, classify_common, classify_request
+from guards.formats.parts import Cites
 from guards.wire.framing import Event
 from guards.wire.head import Head
 from guards.wire.members import Json, index_of, member, numbered, objects
@@ -113,7 +115,7 @@ class _Reader(StreamReader):
         return [*(Outgoing(self._envelope | chunk) for chunk in chunks), Outgoing("[DONE]")]
 
 
-class OpenAIChat(MessagesFormat):
+class OpenAIChat(MessagesFormat, Cites):
     name = "openai-chat"
     known_by_body = True
     chunk_object = "chat.completion.chunk"
@@ -135,7 +137,7 @@ class OpenAIChat(MessagesFormat):
     def is_model_text(self, path: Path) -> bool:
         return path[0] == "choices" and len(path) > 2 and path[2] in ("message", "delta", "text")
 
-    def spans(self, answer: Any) -> list[Span]:
+    def citations(self, answer: Any) -> list[Span]:
         return [
             span
             for at, choice in numbered(member(answer, "choices"))

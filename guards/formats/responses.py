@@ -6,9 +6,11 @@ import secrets
 import time
 from typing import Any
 
-from guards.formats.base import Claim, EarlierRefusals, Format, Outgoing, Span, StreamReader
+from guards.formats.base import Claim, Format, Outgoing, StreamReader
+from guards.formats.citations import Span
 from guards.formats.messages import add_line, as_users, classify_common, handles_of, in_turns
 from guards.formats.openai_chat import openai_error
+from guards.formats.parts import Cites, EarlierRefusals, KeepsConversations, RepairsHistory, TakesInstructions
 from guards.formats.responses_stream import (
     LAST_EVENTS,
     OWN_MESSAGE,
@@ -88,7 +90,7 @@ def _ids(*values: Any) -> list[str]:
     return [name.lower() for value in values if isinstance(name := member(value, "id") or value, str)]
 
 
-class Responses(Format):
+class Responses(Format, KeepsConversations, RepairsHistory, Cites, TakesInstructions):
     name = "openai-responses"
     model_text_keys = frozenset({"output", "item", "part", "delta"})
     started = ""
@@ -122,18 +124,13 @@ class Responses(Format):
     def is_model_text(self, path: Path) -> bool:
         return path in (("text",), ("arguments",), ("input",), ("transcript",)) or super().is_model_text(path)
 
-    @property
-    def may_call_tools(self) -> bool:
-        is_offered = any(item.get("tools") for item in objects(self.request.get("input")))  # as Codex does
-        return is_offered or super().may_call_tools
-
-    def spans(self, answer: Any) -> list[Span]:
+    def citations(self, answer: Any) -> list[Span]:
         return annotation_spans(answer)
 
     def reader(self) -> StreamReader:
         return ResponsesReader(self)
 
-    def instruct(self, line: str) -> bool:
+    def add_instruction(self, line: str) -> bool:
         return "input" in self.request and add_line(self.request, "instructions", line, {"type": "input_text"})
 
     def response(self, output: list[Json]) -> Json:
@@ -158,7 +155,7 @@ class Responses(Format):
     def error(self, status: int, message: str) -> Json:
         return openai_error(status, message)
 
-    def drop_unfinished_calls(self, earlier_refusals: EarlierRefusals) -> bool:
+    def repair_history(self, earlier_refusals: EarlierRefusals) -> bool:
         previous = str(self.request.get("previous_response_id"))
         own = _OWN_RESPONSE.fullmatch(previous)
         instead = own[1] if own else earlier_refusals.instead_of(previous)
@@ -201,13 +198,13 @@ class Responses(Format):
             at -= 1
             items[at] = {"role": "assistant", "content": _NOT_KEPT}
 
-    def recalls(self) -> list[str]:
+    def earlier_handles(self) -> list[str]:
         items, stored = self.request.get("input"), _STORED.search(self.head.path)
         references = [item for item in objects(items) if item.get("type") == "item_reference"]
         earlier = self.request.get("previous_response_id"), self.request.get("conversation"), stored and stored[1]
         return _ids(*earlier, *references) + _compactions(items)
 
-    def handles(self, answer: Any) -> list[str]:
+    def new_handles(self, answer: Any) -> list[str]:
         if answer is None:
             stored = _STORED.search(self.head.path)
             return _ids(self.request.get("conversation"), stored and stored[1])
@@ -274,7 +271,7 @@ class Realtime(Responses):
     def answer(self, text: str) -> None:
         return None
 
-    def handles(self, answer: Any) -> list[str]:
+    def new_handles(self, answer: Any) -> list[str]:
         return []
 
     def is_late_error(self, event: Any) -> bool:

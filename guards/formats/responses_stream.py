@@ -3,7 +3,8 @@
 import secrets
 from typing import TYPE_CHECKING, Any
 
-from guards.formats.base import Outgoing, Piece, Reading, Span, StreamReader, spans_in
+from guards.formats.base import Outgoing, Piece, Reading, StreamReader
+from guards.formats.citations import Span, spans_in
 from guards.wire.framing import Event
 from guards.wire.members import Json, index_of, member, objects
 from guards.wire.slots import Path

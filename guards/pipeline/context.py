@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from guards.common.errors import Forbidden, GuardError, PastLimit, Unavailable, Unreadable
 from guards.formats.base import Format, Refusal
+from guards.formats.parts import RepairsHistory
 from guards.pipeline.history import NOTICE
 from guards.pipeline.policy import Policy
 from guards.telemetry.log import printable
@@ -79,10 +80,11 @@ class ExchangeContext:
     def deny(self, denial: Denied, phase: Phase) -> Refusal:
         self.report.denied, self.report.label, self.report.reason = phase, denial.label, denial.reason
         self.policy.history.remember(denial.refusal)
-        if cut_response_ids := self.format.cut_response_ids():
-            self.policy.history.remember_cut(*cut_response_ids)
-        if unanswered := self.format.unanswered(NOTICE):
-            self.policy.history.remember_unanswered(*unanswered)
+        if isinstance(self.format, RepairsHistory):
+            if response_ids := self.format.cut_response_ids():
+                self.policy.history.remember_cut(*response_ids)
+            if unanswered := self.format.unanswered(NOTICE):
+                self.policy.history.remember_unanswered(*unanswered)
         return denial.refusal
 
     def _describe(self, error: Exception, phase: Phase) -> Failure:

@@ -14,9 +14,11 @@ import hmac
 import json
 import logging
 import math
+from typing import Any
 
 from guards.common.errors import Unavailable
 from guards.detect.rules import Rule
+from guards.formats.parts import KeepsConversations
 from guards.masking.known import Known
 from guards.masking.vault import Entry, Vault
 from guards.pipeline.context import ExchangeContext
@@ -37,10 +39,15 @@ def _keys(context: ExchangeContext, handle: str) -> list[bytes]:
 
 async def recall(context: ExchangeContext) -> None:
     """Raises Unavailable: without the earlier values, one that is sent again could go unmasked."""
-    if handles := context.format.recalls():
+    if isinstance(context.format, KeepsConversations) and (handles := context.format.earlier_handles()):
         keys = [key for handle in handles for key in _keys(context, handle)]
         for stored in filter(None, await context.policy.store.get("vault", keys)):
             _load(stored, context.vault)
+
+
+def new_handles(context: ExchangeContext, answer: Any = None) -> list[str]:
+    """Those in an answer or an event, or with none those of the request itself."""
+    return context.format.new_handles(answer) if isinstance(context.format, KeepsConversations) else []
 
 
 async def keep(context: ExchangeContext, handles: list[str]) -> None:

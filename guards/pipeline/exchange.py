@@ -14,6 +14,7 @@ from guards.common.offload import LARGE, in_thread_if
 from guards.formats.base import Reply
 from guards.formats.other import OtherApi
 from guards.formats.responses import Responses
+from guards.formats.tool_calls import may_call_tools
 from guards.pipeline import conversations
 from guards.pipeline.answer.stream import GuardedStream
 from guards.pipeline.answer.watch import WatchedStream
@@ -115,7 +116,7 @@ class Exchange:
         if not self.report.format or self._head.method == "HEAD" or status in (101, 204, 304):
             return Handling.PASS
         if not (policy.words or policy.checking("response")) and self.context.vault.is_empty:
-            if status >= 300 or not format.may_call_tools:
+            if status >= 300 or not may_call_tools(format):
                 return Handling.PASS
             self._onlooker = self.context.onlooker()
         media = media_type(headers.get("content-type", ""))
@@ -164,7 +165,7 @@ class Exchange:
         context.format = call.format
         self.report.format, self.report.model = call.format.name, call.format.model
         changed = await guard_request(context, call)
-        await conversations.keep(context, call.format.handles(None))
+        await conversations.keep(context, conversations.new_handles(context))
         changed |= self._send_upstream(call)
         body = await in_thread_if(call.is_large, call.encode) if changed else None
         if body is not None and not self.forwarding and not self._policy.watches:

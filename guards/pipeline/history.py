@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from guards.common import limits
 from guards.common.lru import Lru
-from guards.formats.base import EarlierRefusals, Refusal
+from guards.formats.base import Refusal
+from guards.formats.parts import EarlierRefusals
 from guards.wire.members import Json
 from guards.wire.slots import Slot
 

@@ -14,7 +14,8 @@ from guards.detect.names import NameModel
 from guards.detect.rules import Rule
 from guards.detect.scanner import Scanner
 from guards.detect.words import WordList
-from guards.formats.base import EarlierRefusals, Refusal, Reply
+from guards.formats.base import Refusal, Reply
+from guards.formats.parts import EarlierRefusals
 from guards.masking.vault import Vault
 from guards.moderation.base import ModeratorSettings
 from guards.moderation.service import Service

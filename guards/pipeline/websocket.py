@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from guards.common.errors import Unreadable
 from guards.formats.base import Outgoing
+from guards.formats.parameters import without_fixed_parameters
 from guards.formats.responses import Responses
 from guards.pipeline import conversations
 from guards.pipeline.answer.stream import GuardedStream
@@ -142,10 +143,12 @@ class GuardedSocket:
         context.format = format = type(self._format)(context.head, root)
         context.report.model = format.model or context.report.model
         context.report.is_call = root.get("type") == "response.create"
-        mended = format.drop_unfinished_calls(context.policy.history.earlier_refusals([]))
-        call = Call(format, root, format.text_slots(), lambda: rewrite(text, root).encode(), mended)
+        mended = format.repair_history(context.policy.history.earlier_refusals([]))
+        call = Call(
+            format, root, without_fixed_parameters(format.request_slots()), lambda: rewrite(text, root).encode(), mended
+        )
         changed = await guard_request(context, call)
-        await conversations.keep(context, format.handles(None))
+        await conversations.keep(context, conversations.new_handles(context))
         if context.report.is_call:
             self._format = format
             self._handshake.reference = context.reference

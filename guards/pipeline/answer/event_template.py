@@ -15,7 +15,7 @@ _VARYING = ("sequence_number", "obfuscation", "created", "created_at", "p")
 class _Recognised(Event):
     """Is read only if more than its text is needed."""
 
-    def __init__(self, raw: bytes, name: str, template: "Likeness", text: str) -> None:
+    def __init__(self, raw: bytes, name: str, template: "EventTemplate", text: str) -> None:
         self.raw, self.name, self.template, self.text = raw, name, template, text
 
     @cached_property

@@ -18,7 +18,9 @@ from typing import Any, NamedTuple
 
 from guards.common import limits
 from guards.common.lru import Lru
-from guards.formats.base import Piece, Reading, Span, StreamReader
+from guards.formats.base import Piece, Reading, StreamReader
+from guards.formats.citations import Span
+from guards.formats.tool_calls import is_tool_call
 from guards.pipeline.answer.channel import Channel
 from guards.pipeline.answer.event_template import EventTemplate
 from guards.pipeline.answer.gate import Gate
@@ -184,7 +186,7 @@ class EventQueue:
                 channel = None
         if channel is None or channel.closed:
             channel = Channel(piece.slot.kind, self._context.policy.words, self._context.vault)
-            channel.is_tool_call = self._context.format.is_tool_call(piece.slot)
+            channel.is_tool_call = is_tool_call(piece.slot)
             for gate in gates:
                 gate.watch(channel)
         if name:

@@ -190,7 +190,7 @@ class GuardedStream:
         held = self._queue.hold(event, reading)
         self._answered |= () in reading.ends
         context = self._context
-        if not context.vault.is_empty and (handles := set(context.format.handles(event.data)) - self._kept):
+        if not context.vault.is_empty and (handles := set(conversations.new_handles(context, event.data)) - self._kept):
             self._kept |= handles
             self._before_sending(held, conversations.keep(context, list(handles)))
         if self._gates and (media := [p.slot for p in reading.pieces if p.slot.kind is Kind.MEDIA]):

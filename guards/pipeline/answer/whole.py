@@ -6,6 +6,8 @@ from typing import Any
 
 from guards.common.errors import PastLimit, Unreadable
 from guards.common.offload import LARGE, in_thread_if
+from guards.formats.parts import Cites
+from guards.formats.tool_calls import is_tool_call
 from guards.moderation.service import Service
 from guards.pipeline import conversations
 from guards.pipeline.answer.channel import Channel, Track
@@ -33,7 +35,7 @@ async def guard_answer(context: ExchangeContext, data: bytes, content_type: str,
     await in_thread_if(is_large, _feed, context, texts, channels)
     if work:
         await _all([_moderate(context, *each) for each in work])
-    await conversations.keep(context, context.format.handles(root))
+    await conversations.keep(context, conversations.new_handles(context, root))
     return await in_thread_if(is_large, lambda: encode() if _restore(context, root, texts, channels) else data)
 
 
@@ -42,7 +44,7 @@ def _feed(context: ExchangeContext, slots: list[Slot], channels: dict[int, Chann
         channels[id(slot)].feed(slot.get(), final=True)
         if source := channels[id(slot)].denied:
             raise context.word_denial(source)
-        if context.format.is_tool_call(slot):
+        if is_tool_call(slot):
             note_unrestored(context, channels[id(slot)].source)
 
 
@@ -85,6 +87,6 @@ def _restore(context: ExchangeContext, root: Any, slots: list[Slot], channels: d
         if text != channel.source:
             write_text(root, slot, text)
             changed = True
-    if changed:
-        move_spans(context.format.spans(root), {slot.path: channels[id(slot)] for slot in slots}.get)
+    if changed and isinstance(context.format, Cites):
+        move_spans(context.format.citations(root), {slot.path: channels[id(slot)] for slot in slots}.get)
     return changed

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from guards.formats.base import Span
+from guards.formats.citations import Span
 from guards.pipeline.answer.channel import Channel
 from guards.wire.members import member, objects
 from guards.wire.slots import Path, Slot

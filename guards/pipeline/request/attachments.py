@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from guards.common.errors import Unreadable
 from guards.formats import FORMATS
+from guards.formats.parameters import without_fixed_parameters
 from guards.wire import document
 from guards.wire.attachments import Attachment
 from guards.wire.head import Head
-from guards.wire.members import member
+from guards.wire.members import Json, member
 from guards.wire.rewriting import rewrite
 from guards.wire.slots import Kind, Slot
 
@@ -25,7 +27,7 @@ def _batch_request(line: str, head: Head) -> tuple[list[Slot], list[Attachment],
     format = max(FORMATS, key=lambda each: each.claim(head))
     if not format.claim(head):
         return None
-    slots = format(head, body).text_slots()
+    slots = without_fixed_parameters(format(head, body).request_slots())
     attachments = [Attachment(body, slot) for slot in slots if slot.kind is Kind.MEDIA]
     return [s for s in slots if s.kind is not Kind.MEDIA], attachments, lambda: rewrite(line, root)
 
@@ -57,3 +59,18 @@ class Enclosed:
         text = "\n".join(writer() for writer in self._writers)
         if text != self._text:
             self._attachment.write(text)
+
+
+def withhold(request: Json, attachment: Slot, notice: str) -> bool:
+    """Puts text in the place of the part that holds an attachment. False if it cannot."""
+    lists = [at for at, step in enumerate(attachment.path) if step in ("content", "parts")]
+    if not lists or not isinstance(attachment.path[lists[-1] + 1], int):
+        return False
+    parts: Any = request
+    for step in attachment.path[: lists[-1] + 1]:
+        parts = parts[step]
+    at = attachment.path[lists[-1] + 1]
+    kind = str(member(parts[at], "type") or "")
+    typed = {"type": "input_text" if kind.startswith("input_") and kind != "input_audio" else "text"}
+    parts[at] = (typed if kind else {}) | {"text": notice}
+    return True

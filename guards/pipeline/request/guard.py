@@ -7,6 +7,7 @@ from guards.common.offload import in_thread_if
 from guards.detect.scan_cache import digest_of
 from guards.detect.scanner import Sifted
 from guards.formats.other import OtherApi
+from guards.formats.parts import TakesInstructions
 from guards.masking.masker import Findings, Hits, mask
 from guards.masking.vault import Vault
 from guards.moderation.base import Media
@@ -17,6 +18,7 @@ from guards.pipeline.findings import find_all
 from guards.pipeline.history import NOTICE
 from guards.pipeline.moderate import Judged, judge, media_of, settle
 from guards.pipeline.remembering import CallersMemory
+from guards.pipeline.request.attachments import withhold
 from guards.pipeline.request.contents import Contents
 from guards.pipeline.request.recognise import Call
 from guards.text.edits import Edit, in_order, splice
@@ -61,8 +63,8 @@ class _Request:
         if policy.services:
             await self._moderate()
         changed = await in_thread_if(is_large, self._write, masks)
-        if settings.mask.hint and self._context.vault.restores:
-            self._call.reshaped |= self._call.format.instruct(HINT)
+        if settings.mask.hint and self._context.vault.restores and isinstance(self._call.format, TakesInstructions):
+            self._call.reshaped |= self._call.format.add_instruction(HINT)
         return changed or self._call.reshaped
 
     def _require_refused(self, index: int, slot: Slot, denial: Denied) -> None:
@@ -88,7 +90,7 @@ class _Request:
 
     def _withhold_attachment(self, before: int, attachment: Attachment, denial: Denied) -> None:
         self._require_refused(before, attachment.slot, denial)
-        if not self._call.format.withhold(attachment.slot, NOTICE):
+        if not withhold(self._call.format.request, attachment.slot, NOTICE):
             raise denial
         self._detached.add(id(attachment))
         self._call.reshaped = True

@@ -12,6 +12,8 @@ from guards.common.offload import LARGE
 from guards.formats import FORMATS
 from guards.formats.base import CLAIMING_HEADERS, JSON_LINES, Claim, Format
 from guards.formats.other import OtherApi
+from guards.formats.parameters import without_fixed_parameters
+from guards.formats.parts import RepairsHistory
 from guards.pipeline.policy import Policy
 from guards.wire.body import Body
 from guards.wire.compression import decompressed
@@ -113,8 +115,8 @@ def _read_body(head: Head, data: bytes, policy: Policy, claims: Claims, claim: C
         return None
 
     if format := _known_format(head, body.root, claims if claim else [], policy):
-        mended = format.drop_unfinished_calls(policy.earlier_refusals)
-        slots = format.text_slots()
+        mended = isinstance(format, RepairsHistory) and format.repair_history(policy.earlier_refusals)
+        slots = without_fixed_parameters(format.request_slots())
         if isinstance(body, JsonBody):
             body.watch(slots)
         return Call(format, body.root, slots, body if isinstance(body, JsonBody) else body.encode, mended)
