@@ -127,8 +127,8 @@ def model(crowd: int = 1) -> Iterator[str]:
         yield f"http://127.0.0.1:{running.port}/v1"
 
 
-def mitmdump(folder: Path, guarded: bool, other: str = "streaming.py") -> list[object]:
-    addon = shipped.ADDON if guarded else Path(__file__).with_name(other)
+def mitmdump(folder: Path, guarded: bool) -> list[object]:
+    addon = shipped.ADDON if guarded else Path(__file__).with_name("streaming.py")
     options = ["--listen-host", "127.0.0.1", "-p", "PORT", "--set", f"confdir={folder}", "--flow-detail", "0"]
     return [Path(sys.executable).with_name("mitmdump"), "-s", addon, *options]
 

@@ -60,7 +60,7 @@ def _sees_value(proxy: proxies.Running, url: str) -> bool:
 
 def _compare(running: dict[str, proxies.Running], url: str, results: dict[tuple[str, str], Figures]) -> None:
     for name, proxy in running.items():
-        if _sees_value(proxy, url) != (name in ("bare", "tuned")):
+        if _sees_value(proxy, url) != (name == "bare"):
             raise SystemExit(f"{name} does not mask as it should")
     for number in range(1 + ROUNDS):
         for (workload, bodies), (name, proxy) in itertools.product(_workloads().items(), running.items()):
@@ -104,7 +104,6 @@ def main() -> None:
             with proxies.started(*command) as proxy:
                 right, memory = asyncio.run(_crowd(proxy, url))
                 print(f"{name}: {right} of {CROWD} concurrent streams right, {memory / 1024:.0f} KB each")
-        commands["tuned"] = proxies.mitmdump(folder, False, "tuned.py")
         if options.litellm:
             commands["LiteLLM"] = proxies.litellm(folder, options.litellm, url)
 

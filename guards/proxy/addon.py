@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NoReturn
 from weakref import WeakKeyDictionary
 
-from mitmproxy import connection, ctx, exceptions, http
+from mitmproxy import ctx, exceptions, http
 from mitmproxy.addonmanager import Loader
 
 from guards.common import shipped
@@ -21,7 +21,7 @@ from guards.pipeline.answer.stream import GuardedStream
 from guards.pipeline.context import log_fault, logging_faults
 from guards.pipeline.exchange import Exchange, Handling
 from guards.pipeline.websocket import GuardedSocket
-from guards.proxy import flows, journal, mitmweb, options, tuning
+from guards.proxy import flows, journal, mitmweb, options
 from guards.proxy.draining import Draining
 from guards.proxy.internals import buffering, http_stream, websocket
 from guards.proxy.loading import Loading
@@ -80,7 +80,6 @@ class Guard:
 
     def running(self) -> None:
         self._draining.start()
-        tuning.tune()
         if journal.current:
             addresses = ctx.master.addons.get("proxyserver").listen_addrs()
             journal.current.write("listening", addresses=addresses, web_url=mitmweb.web_url())
@@ -100,9 +99,6 @@ class Guard:
     def done(self) -> None:
         self._watcher.cancel()
         self._reporting.stop()
-
-    def client_connected(self, client: connection.Client) -> None:
-        tuning.read_in_large_pieces(client)
 
     def requestheaders(self, flow: http.HTTPFlow) -> None:
         try:

@@ -27,7 +27,6 @@ from guards.config.files import ConfigError
 from guards.pipeline.answer.relay import Relay, Waiter
 from guards.pipeline.context import log_fault, logging_faults
 from guards.proxy.internals.buffering import CUT, BufferingStream, guarded
-from guards.proxy.tuning import State
 
 _BROKEN: Any = http.ErrorCode.GENERIC_SERVER_ERROR if hasattr(http, "ErrorCode") else 502
 _QUOTATION = re.compile(r"""(?s):? (?:bytearray\()?b?["'].*""")
@@ -61,8 +60,6 @@ class GuardWaitHook(commands.StartHook):
 
 
 class _Stream(BufferingStream):
-    client_state: Any = State()
-    server_state: Any = State()
     _relay: Relay | None = None
     _hook: GuardWaitHook | None = None
     _upstream_end: events.Event | None = None
@@ -104,11 +101,6 @@ class _Stream(BufferingStream):
         if self.flow in guarded:  # mitmproxy's error page quotes the bytes that it could not parse
             event.message = _QUOTATION.sub("", event.message)
         yield from super().handle_protocol_error(event)
-
-    def flow_done(self) -> CommandGenerator[None]:
-        yield from super().flow_done()
-        if not self.child_layer and self in self.context.layers:
-            self.context.layers.remove(self)  # the context is its own, and the last cycle that `State` leaves
 
     def _forward(self, relay: Relay, step: Callable[..., bytes], *arguments: object) -> CommandGenerator[None]:
         try:
