@@ -34,7 +34,7 @@ lint: $(VENV)/.dev
 schema: $(VENV)/.run
 	$(BIN)/python -m guards.config.json_schema > config.schema.json
 
-bench: $(VENV)/.dev .venv-litellm/.ready
+bench: $(VENV)/.dev $(AGENTS)/node_modules/.ready .venv-litellm/.ready
 	$(BIN)/python -m benchmarks.speed --litellm .venv-litellm/bin/litellm
 
 bench-worst: $(VENV)/.dev

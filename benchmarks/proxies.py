@@ -17,7 +17,9 @@ import psutil
 
 from guards.common import shipped
 
-LIVES, ROUNDS = 4, 6  # two processes of one program can differ by several percent for as long as they run
+LIVES = 4  # two processes of one program can differ by several percent for as long as they run
+ROUNDS = 3
+CHAT = "/v1/chat/completions"
 _SETTLING_SECONDS = 0.2
 _KEY = "sk-benchmark-on-loopback"
 _LITELLM_PATTERNS = """email us_phone us_ssn visa mastercard amex ipv4
@@ -69,15 +71,18 @@ class Running(NamedTuple):
     def peak_memory(self) -> int:
         return int(Path(f"/proc/{self.process.pid}/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024
 
-    def measure(self, url: str, bodies: list[bytes]) -> Figures:
-        """The first request is not counted."""
+    def measure(self, url: str, bodies: list[bytes], path: str = CHAT, caller: str = "") -> Figures:
+        """The first request is not counted. Each `caller` has its own remembered values."""
         figures = Figures()
-        with client(self.port, url, self.is_gateway) as caller:
-            caller.post("chat/completions", content=bodies[0]).raise_for_status()
+        with client(self.port, url, self.is_gateway) as sender:
+            if caller and not self.is_gateway:
+                sender.headers["x-api-key"] = caller
+            address = sender.base_url.join(path)
+            sender.post(address, content=bodies[0]).raise_for_status()
             before = self.cpu()
             for body in bodies[1:]:
                 begun = time.perf_counter()
-                with caller.stream("POST", "chat/completions", content=body) as answer:
+                with sender.stream("POST", address, content=body) as answer:
                     times = [time.perf_counter() - begun for _ in answer.raise_for_status().iter_raw()]
                 figures.first_tokens.append(times[0])
                 figures.latencies.append(times[-1])
@@ -140,7 +145,8 @@ def litellm(folder: Path, program: str, upstream: str) -> list[object]:
     guard = {"guardrail": "litellm_content_filter", "mode": "pre_call", "default_on": True, "patterns": patterns}
     config = {
         "model_list": [
-            {"model_name": "m", "litellm_params": {"model": "openai/m", "api_base": upstream, "api_key": "k"}}
+            {"model_name": name, "litellm_params": {"model": f"openai/{name}", "api_base": upstream, "api_key": "k"}}
+            for name in ("m", "calling")
         ],
         "guardrails": [{"guardrail_name": "filter", "litellm_params": guard}],
         "general_settings": {"master_key": _KEY},

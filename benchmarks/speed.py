@@ -13,20 +13,10 @@ from pathlib import Path
 
 from benchmarks import proxies, scaling
 from benchmarks.proxies import LIVES, ROUNDS, Figures
-from benchmarks.texts import EMAIL, agent_turns, new, request, unseen
+from benchmarks.texts import EMAIL, new, request
+from benchmarks.workloads import describe_agents, workloads
 
 CROWD = 1000
-
-
-def _workloads() -> dict[str, list[bytes]]:
-    history = [new(4000) for _ in range(50)]
-    return {
-        "A 2 KB chat": [request([new(2000)]) for _ in range(101)],
-        "200 KB, never seen": [unseen(200_000) for _ in range(26)],
-        "200 KB, next turn": [request([*history, new(2000)]) for _ in range(26)],
-        "200 KB, next with tools": agent_turns(26),
-        "A stream of 400 events": [request([new(2000)], stream=True) for _ in range(5)],
-    }
 
 
 async def _crowd(proxy: proxies.Running, url: str) -> tuple[int, int]:
@@ -63,11 +53,13 @@ def _compare(running: dict[str, proxies.Running], url: str, results: dict[tuple[
         if _sees_value(proxy, url) != (name == "bare"):
             raise SystemExit(f"{name} does not mask as it should")
     for number in range(1 + ROUNDS):
-        for (workload, bodies), (name, proxy) in itertools.product(_workloads().items(), running.items()):
-            figures = proxy.measure(url, bodies)
+        for (title, workload), (name, proxy) in itertools.product(workloads().items(), running.items()):
+            if proxy.is_gateway and workload.path != proxies.CHAT:
+                continue
+            figures = proxy.measure(url, workload.bodies, workload.path, caller=title)
             proxy.settle()
             if number:  # in the first round, modules are still loaded and patterns compiled
-                results[workload, name].add(figures)
+                results[title, name].add(figures)
 
 
 def _start_ups(commands: dict[str, list[object]]) -> dict[str, float]:
@@ -96,6 +88,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="only the workloads")
     options = parser.parse_args()
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(8 * CROWD, resource.getrlimit(resource.RLIMIT_NOFILE)[1]),) * 2)
+    describe_agents()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         url = stack.enter_context(proxies.model(CROWD))

@@ -4,7 +4,7 @@ import itertools
 import json
 import random
 import sysconfig
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from pydoc_data.topics import topics
 
@@ -30,31 +30,12 @@ def new(size: int) -> str:
     return "".join(f"# {next(_serial)}\n{next(_PAGES)}" for _ in range(0, size, 4000))[:size]
 
 
-def request(
-    turns: list[str], contact: str = f"{EMAIL}, +44 20 7946 0958", earlier: Sequence[object] = (), **fields: object
-) -> bytes:
+def request(turns: list[str], contact: str = f"{EMAIL}, +44 20 7946 0958", **fields: object) -> bytes:
     turns = [*turns[:-1], f"{turns[-1]}\npassword=tr0ub4dor\nContact: {contact}"]
     messages = [{"role": ("user", "assistant")[at % 2], "content": text} for at, text in enumerate(turns)]
-    return json.dumps({"model": "m", "messages": [*earlier, *messages], **fields}).encode()
+    return json.dumps({"model": "m", "messages": messages, **fields}).encode()
 
 
 def unseen(size: int) -> bytes:
     """A conversation of 51 turns."""
     return request([new(size // 50) for _ in range(51)])
-
-
-def agent_turns(count: int) -> list[bytes]:
-    """New last messages for one conversation of 200 KB, which has 20 tools with their schemas and 40 calls."""
-    tools: list[object] = []
-    for tool in range(20):
-        properties = {f"option_{number}": {"type": "string", "description": new(60)} for number in range(4)}
-        schema = {"type": "object", "properties": properties, "required": ["option_0"]}
-        function = {"name": f"tool_{tool}", "description": new(600), "parameters": schema}
-        tools.append({"type": "function", "function": function})
-    earlier: list[object] = [{"role": "system", "content": new(8000)}, {"role": "user", "content": new(300)}]
-    for call in range(40):
-        function = {"name": "tool_0", "arguments": json.dumps({"path": f"src/module_{call}.py", "lines": 100})}
-        calls = [{"id": f"call_{call}", "type": "function", "function": function}]
-        earlier.append({"role": "assistant", "content": "I will read that file.", "tool_calls": calls})
-        earlier.append({"role": "tool", "tool_call_id": f"call_{call}", "content": new(4000)})
-    return [request([new(2000)], earlier=earlier, tools=tools) for _ in range(count)]

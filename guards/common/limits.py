@@ -11,6 +11,7 @@ STORE_BYTES = 256 * MB  # of the SQLite file
 REMEMBERED_VALUES = 10_000  # of one caller
 REMEMBERED_LENGTH = 8192  # characters of one value
 REMEMBERED_BYTES = 64 * MB  # of all callers' values in a process
+MESSAGE_CACHE_BYTES = 32 * MB
 SEEN_BYTES = 16 * MB  # of what was found in earlier texts, for each policy
 SHOWN_BYTES = MB  # of a stream, kept for mitmweb
 

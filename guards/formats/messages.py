@@ -47,7 +47,8 @@ def classify_common(owner: Json, key: str, path: Path) -> Kind:
         return Kind.OPAQUE
     if key in _MEDIA:
         return Kind.MEDIA
-    block, parent = str(owner.get("type")), parent_key(path)
+    block = str(owner.get("type"))
+    parent = parent_key(path)
     if key == "name":
         is_tool = block.endswith(("tool_use", "tool_reference")) or owner.get("role") in ("tool", "function")
         return Kind.NAME if is_tool or parent in _NAMED else Kind.TEXT
@@ -70,29 +71,35 @@ def classify_request(owner: Json, key: str, path: Path) -> Kind:
     return classify_common(owner, key, path)
 
 
-def _beside_messages(owner: Json, key: str, path: Path) -> Kind:
-    return Kind.OPAQUE if key == "messages" and not path else classify_request(owner, key, path)
-
-
 def in_turns(request: Json, slots: list[Slot], *conversation: str) -> list[Slot]:
     """Notes each slot's turn and role, and puts the conversation, which is at those keys, last."""
-    messages, depth = member(request, *conversation), len(conversation)
-    listed = isinstance(messages, list)
+    messages = member(request, *conversation)
+    depth = len(conversation)
+    settings = []
+    in_conversation = []
     for slot in slots:
         path: Any = slot.path
         if path[:depth] != conversation:
-            slot.role = "system" if not _INSTRUCTIONS.isdisjoint(path[:2]) else ""
+            slot.role = "" if _INSTRUCTIONS.isdisjoint(path[:2]) else "system"
+            settings.append(slot)
             continue
-        turn = path[depth] if listed else 0
-        slot.role = _role(messages[turn] if listed else messages, path[depth + listed :])
-        slot.turn = -1 if slot.role == "system" else turn
-    return sorted(slots, key=attrgetter("turn"))
+        if isinstance(messages, list):
+            slot.turn = path[depth]
+            slot.role = _role(messages[slot.turn], path[depth + 1 :])
+        else:
+            slot.turn = 0
+            slot.role = _role(messages, path[depth:])
+        if slot.role == "system":
+            slot.turn = -1
+        in_conversation.append(slot)
+    return settings + sorted(in_conversation, key=attrgetter("turn"))
 
 
 def _role(message: object, path: Path) -> str:
     if not isinstance(message, dict):
         return "user"
-    content, item = message.get("content"), str(message.get("type"))
+    content = message.get("content")
+    item = str(message.get("type"))
     block = content[int(path[1])] if path[:1] == ("content",) and isinstance(content, list) else None
     if member(block, "type") == "tool_result" or not _RESULTS.isdisjoint(path) or item.endswith("_output"):
         return "tool"
@@ -136,43 +143,50 @@ class MessagesFormat(Format, RepairsHistory, TakesInstructions):
         return any("role" in message for message in objects(request.get("messages")))
 
     def request_slots(self) -> list[Slot]:
-        request, messages = self.request, self.request.get("messages")
-        if not isinstance(messages, list) or not set(map(type, messages)) <= {dict}:
-            return in_turns(request, find_slots(request, classify_request), "messages")
-        others, plain, text = find_slots(request, _beside_messages), [], Kind.TEXT
-        for turn, message in enumerate(messages):
-            content, role = message.get("content"), message.get("role")
-            if len(message) == 2 and type(content) is str and content and role in ("user", "assistant"):
-                plain.append(Slot(message, "content", text, ("messages", turn, "content"), turn, role))  # for speed
-            else:
-                others += find_slots(message, classify_request, ("messages", turn))
-        return sorted(in_turns(request, others, "messages") + plain, key=attrgetter("turn")) if others else plain
+        return in_turns(self.request, find_slots(self.request, classify_request), "messages")
 
     def add_instruction(self, line: str) -> bool:
         return add_system_line(self.request.get("messages"), line)
 
     def repair_history(self, earlier_refusals: EarlierRefusals) -> bool:
         """Providers reject reasoning with no signature and a tool call with no result, on every later turn."""
-        messages, mended = objects(self.request.get("messages")), False
-        for message in messages:
-            has_parts = "tool_calls" in message or isinstance(message.get("content"), list)
-            if not has_parts or message.get("role") != "assistant":
-                continue
-            blocks = objects(message.get("content"))
-            text = blocks[-1].get("text") if blocks else message.get("content")
-            if not (isinstance(text, str) and earlier_refusals.is_refusal(text)):
-                continue
-            answered = [m.get("tool_call_id") for m in messages]
-            for block in (block for m in messages for block in objects(m.get("content"))):
-                answered.append(block.get("tool_use_id") or member(block, "toolResult", "toolUseId"))
+        messages = objects(self.request.get("messages"))
+        cut_short = [message for message in messages if _ends_in_refusal(message, earlier_refusals)]
+        if not cut_short:
+            return False
+        answered = _answered_calls(messages)
+        is_repaired = False
+        for message in cut_short:
             for key in ("content", "tool_calls"):
                 parts = objects(message.get(key))
                 kept = [part for part in parts if not _is_unfinished(part, key == "tool_calls", answered)]
-                if len(kept) < len(parts):
-                    message[key], mended = kept, True
-                    if not kept:
-                        del message[key]
-        return mended
+                if len(kept) == len(parts):
+                    continue
+                is_repaired = True
+                message[key] = kept
+                if not kept:
+                    del message[key]
+        return is_repaired
+
+
+def _ends_in_refusal(message: Json, earlier_refusals: EarlierRefusals) -> bool:
+    """Only a model's turn that has more than text counts, since nothing else can be unfinished."""
+    content = message.get("content")
+    has_parts = "tool_calls" in message or isinstance(content, list)
+    if not has_parts or message.get("role") != "assistant":
+        return False
+    blocks = objects(content)
+    text = blocks[-1].get("text") if blocks else content
+    return isinstance(text, str) and earlier_refusals.is_refusal(text)
+
+
+def _answered_calls(messages: list[Json]) -> list[object]:
+    """The ids of the tool calls that have a result."""
+    answered = [message.get("tool_call_id") for message in messages]
+    for message in messages:
+        for block in objects(message.get("content")):
+            answered.append(block.get("tool_use_id") or member(block, "toolResult", "toolUseId"))
+    return answered
 
 
 def _is_unfinished(part: Json, is_call: bool, answered: list[object]) -> bool:

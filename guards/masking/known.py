@@ -13,7 +13,7 @@ import regex
 
 from guards.detect.assignments import is_wordy
 from guards.detect.ordinary import is_made_of_ordinary_words
-from guards.detect.rules import Extent, Rule, Subject
+from guards.detect.rules import Extent, Rule, RuleType, Subject
 from guards.masking.pieces import Cut, cut
 from guards.text.decoding import Decoded
 
@@ -42,7 +42,7 @@ class Known:
     @classmethod
     def from_row(cls, row: list[Any]) -> Self:
         value, name, restore, subject, extent, key_name = row
-        return cls(value, _stand_in(name, restore, subject, extent), key_name=key_name)
+        return cls(value, stand_in(name, restore, subject, extent), key_name=key_name)
 
     @property
     def identity(self) -> str:
@@ -74,9 +74,11 @@ class Known:
 
 
 @lru_cache(maxsize=1024)
-def _stand_in(name: str, restore: bool, subject: Subject | None, extent: Extent) -> Rule:
+def stand_in(
+    name: str, restore: bool, subject: Subject | None = None, extent: Extent = "match", type: RuleType = "placeholder"
+) -> Rule:
     """As much of a rule as masking needs."""
-    return Rule(name, restore=restore, subject=subject, extent=extent)
+    return Rule(name, restore=restore, subject=subject, extent=extent, type=type)
 
 
 def json_escaped(text: str) -> str:

@@ -1,6 +1,6 @@
 """Masks all the texts of one request together.
 
-1. The rules find values.
+1. The rules have found values. Each gets the first rule that has found it.
 2. Each distinctive value is looked for in every text, since one that was found through its context
    (`password=`) also stands where there is none. So are the values of the conversation's earlier turns,
    and those that are remembered of the caller. An ordinary word is masked only where a rule found it.
@@ -10,147 +10,137 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import cached_property
+from hashlib import sha256
 from itertools import pairwise
 from operator import attrgetter
 
-from guards.detect.ordinary import is_ordinary, repeats_a_name
 from guards.detect.passages import Passages
-from guards.detect.rules import Finding, Group
-from guards.detect.scanner import Scanner, Sifted
-from guards.masking.known import Known, json_escaped
+from guards.detect.rules import Group
+from guards.masking.known import Known
+from guards.masking.labels import Findings
 from guards.masking.pieces import cut
+from guards.masking.remembered import NOTHING, Recollection
 from guards.masking.search import Hit, Piece, Search
+from guards.masking.sightings import SHORTEST_KEY_LINE, Sighting, sightings_in
+from guards.masking.steps import Steps
 from guards.masking.vault import Vault
 from guards.text.edits import Edit, splice
+from guards.text.texts import Texts
 
-_LABELLED_LENGTH = 2000  # a longer value is a document, which its key says nothing about
-_SHORTEST_KEY_LINE = 8  # characters; a key's last line may be as short as `Qg==`, which stands in other base64 too
 _START = attrgetter("start")
 
-Findings = dict[int, list[Finding]]
-"""By the number of each passage that has any."""
-
-Hits = Mapping[int, Sequence[Hit]]
-"""By the number of each passage that has any."""
-
-
-def find(passages: Passages, scanner: Scanner, sifted: Sifted | None = None) -> Findings:
-    findings = scanner.scan(passages, sifted)
-    if not passages.labels:
-        return findings
-    # Some rules find a value only with its key before it, as in {"password": "..."}.
-    texts, outside = passages.texts, passages.outside
-    leads = [
-        (at, f'"{label}":"')
-        for at, label in passages.labels.items()
-        if at not in outside and len(texts[at]) <= _LABELLED_LENGTH
-    ]
-    for number, found in scanner.scan(Passages([f'{lead}{json_escaped(texts[at])}"' for at, lead in leads])).items():
-        at, lead = leads[number]
-        if inside := list(_found_by_label(texts[at], len(lead), found)):
-            findings.setdefault(at, []).extend(inside)
-    return findings
-
-
-def _found_by_label(text: str, lead: int, in_member: list[Finding]) -> Iterator[Finding]:
-    escaped = json_escaped(text)
-    for finding in in_member:
-        if finding.begin < lead < finding.end:
-            start, end = 0, len(text)
-            with suppress(ValueError):  # a finding that ends inside an escape takes the whole value
-                start, end = (len(json.loads(f'"{escaped[: max(at - lead, 0)]}"')) for at in finding[:2])
-            if start < end:
-                yield finding._replace(start=start, end=end)
-
-
-def mask(passages: Passages, findings: Findings, vault: Vault, remembered: Hits | None = None) -> dict[int, list[Edit]]:
-    """The edits to each passage that has any, by its number. `remembered` is where remembered values stand."""
-    if not (findings or vault.known or remembered):
-        return {}
-    return _Masking(passages, vault, remembered or {}).edits(findings)
+Adopt = Callable[[Known], Known | None]
+"""Gives a remembered value under the policy's own rule, or None if the policy does not mask it."""
 
 
 def masked_texts(passages: Passages, findings: Findings, vault: Vault) -> list[str]:
-    edits = mask(passages, findings, vault)
-    return [splice(text, edits.get(at, ())) for at, text in enumerate(passages.texts)]
+    """For texts that have nothing to do with a caller's memory."""
+    masker = Masker(vault, sightings_in(passages.texts, findings, sorted(findings)))
+    hits = masker.hits(passages, findings)
+    steps = Steps(vault)
+    return [splice(text, masker.edits(text, hits.get(number, []), steps)) for number, text in enumerate(passages.texts)]
 
 
-class _Masking:
-    def __init__(self, passages: Passages, vault: Vault, remembered: Hits) -> None:
-        self._passages = passages
+class Masker:
+    def __init__(self, vault: Vault, sightings: Iterable[Sighting], recollection: Recollection = NOTHING) -> None:
+        """Adds the distinctive values to those that the vault knows."""
         self._vault = vault
-        self._remembered = remembered
         self._found: dict[str, Known] = {}
-        """Each value under the first rule that has found it in this request."""
-
-    def edits(self, findings: Findings) -> dict[int, list[Edit]]:
-        hits = self._take_findings(findings)
-        self._search = Search(self._vault.known.values())
-        for number, copies in self._search.in_passages(self._passages):
-            hits[number] += copies
-        for number, earlier in self._remembered.items():
-            hits[number] += earlier
-        texts = self._passages.texts
-        return {number: edits for number in sorted(hits) if (edits := self._edits(texts[number], hits[number]))}
-
-    def _take_findings(self, findings: Findings) -> dict[int, list[Hit]]:
-        """Notes the values in the vault, and returns the findings as hits."""
-        hits: dict[int, list[Hit]] = defaultdict(list)
-        distinctive: dict[str, bool] = {}
-        keys: dict[tuple[int, int], list[Known]] = defaultdict(list)
-        for number in sorted(findings):
-            text = self._passages.texts[number]
-            for finding in findings[number]:
-                value = text[finding.start : finding.end]
-                if (known := self._found.get(value)) is None:
-                    if self._vault.is_made_of_placeholders(value):
-                        continue
-                    known = self._found[value] = Known(value, finding.rule, finding.rank, finding.match)
-                    distinctive[value] = _is_distinctive(text, finding)
-                distinctive[value] |= not finding.rule.spares_words
-                if finding.rule.extent == "key_lines":
-                    keys[number, finding.begin].append(known)
-                hits[number].append(Hit(finding.start, finding.end, known, finding.rank))
-        if keys:
-            self._name_keys(list(keys.values()))
+        """Each value of this request, under the first rule that has found it."""
+        distinctive: set[str] = set()
+        key_views: list[list[Known]] = []
+        for value, rule, rank, is_distinctive, begins_key, match in sightings:
+            if value not in self._found:
+                if vault.is_made_of_placeholders(value):
+                    continue
+                self._found[value] = Known(value, rule, rank, match)
+                if is_distinctive:
+                    distinctive.add(value)
+            if not rule.spares_words:
+                distinctive.add(value)
+            if rule.extent == "key_lines":
+                if begins_key or not key_views:
+                    key_views.append([])
+                key_views[-1].append(self._found[value])
+        self._name_keys(key_views, recollection)
         for value, known in self._found.items():
-            if distinctive[value]:
-                self._vault.know(known)
-        return hits
+            if value in distinctive:
+                vault.know(known)
 
-    def _name_keys(self, views: list[list[Known]]) -> None:
+    def _name_keys(self, views: Iterable[list[Known]], recollection: Recollection) -> None:
         """Two views that share a line show one key. The first line does not count: many keys begin alike."""
-        earlier = [*self._vault.known.values(), *(hit.known for hits in self._remembered.values() for hit in hits)]
-        names = {known.value: known.key_name for known in earlier if known.key_name}
+        names: dict[str, str] = {}
+
+        def name_of(line: str) -> str:
+            earlier = self._vault.known.get(line) or recollection.get(line)
+            return names.get(line) or (earlier.key_name if earlier else "")
+
         for lines in views:
-            telling = [line.value for line in lines[1:] if len(line.value) >= _SHORTEST_KEY_LINE] or [lines[0].value]
-            name = next(filter(None, map(names.get, telling)), telling[0])
+            telling = [line.value for line in lines[1:] if len(line.value) >= SHORTEST_KEY_LINE] or [lines[0].value]
+            name = next(filter(None, map(name_of, telling)), telling[0])
             names.update(dict.fromkeys(telling, name))
             for line in lines:
                 line.key_name = line.key_name or name
 
-    def _edits(self, text: str, hits: list[Hit]) -> list[Edit]:
-        vault = self._vault
+    def fingerprint(self, recollection: Recollection) -> bytes:
+        """It is the same for two requests in which the same values are looked for, under the same rules."""
+        found = [(value, known.rule.name, known.rank) for value, known in self._found.items()]
+        earlier = [(value, known.rule.name) for value, known in self._vault.known.items() if value not in self._found]
+        ordinary = [value for value in self._found if value not in self._vault.known]
+        return sha256(json.dumps([found, earlier, ordinary, recollection.version]).encode()).digest()
+
+    def hits(
+        self, passages: Passages, findings: Findings, recollection: Recollection = NOTHING, adopt: Adopt | None = None
+    ) -> dict[int, list[Hit]]:
+        """Where values stand, by the number of each passage that has any."""
+        hits: dict[int, list[Hit]] = defaultdict(list)
+        for number, in_passage in findings.items():
+            text = passages.texts[number]
+            for finding in in_passage:
+                if known := self._found.get(text[finding.start : finding.end]):
+                    hits[number].append(Hit(finding.start, finding.end, known, finding.rank))
+
+        # A search takes long to build. The memory has one already, so only the other values need a new one.
+        texts = Texts(passages.texts)
+        others = [known for known in self._vault.known.values() if not recollection.covers(known)]
+        for number, hit in Search(others).in_texts(texts):
+            hits[number].append(hit)
+
+        adopted: dict[Known, Known | None] = {}
+        for number, hit in recollection.in_texts(texts):
+            if hit.known not in adopted:
+                adopted[hit.known] = self._adopted(hit.known, recollection, adopt)
+            known = adopted[hit.known]
+            if known and (known.rule.subject or not hit.needs_cutting):
+                hits[number].append(hit._replace(known=known, rank=known.rank))
+        return hits
+
+    def _adopted(self, remembered: Known, recollection: Recollection, adopt: Adopt | None) -> Known | None:
+        if known := self._vault.known.get(remembered.value):
+            return known
+        return adopt(remembered) if adopt and not recollection.has_expired(remembered) else None
+
+    def edits(self, text: str, hits: list[Hit], steps: Steps) -> list[Edit]:
+        """Texts must be given in their order, since a placeholder may depend on those issued before it."""
         edits = []
-        for hit in _without_overlaps([hit for hit in hits if vault.cuts_values or not hit.needs_cutting]):
+        for hit in _without_overlaps([hit for hit in hits if self._vault.cuts_values or not hit.needs_cutting]):
             value = text[hit.start : hit.end]
             known = self._found.get(value, hit.known)
-            vault.count(known)
+            steps.count(known)
             if hit.known.value not in self._found:
-                vault.know(hit.known)
+                steps.know(hit.known)
             if not hit.cut:
                 # Also for a value that is cut: an earlier turn may have had it whole, under other settings.
-                placeholder = self._placeholder(value, known)
+                placeholder = self._placeholder(value, known, steps)
                 hit = self._in_pieces(hit, value, known)
-            if hit.cut:
-                edits += [
-                    Edit(*piece[:2], vault.issue_piece(hit.cut, piece.number, known.rule)) for piece in hit.pieces
-                ]
-            else:
+            if not hit.cut:
                 edits.append(Edit(hit.start, hit.end, placeholder))
+                continue
+            for piece in hit.pieces:
+                edits.append(Edit(piece.start, piece.end, steps.issue_piece(hit.cut, piece.number, known.rule)))
         return edits
 
     def _in_pieces(self, hit: Hit, value: str, known: Known) -> Hit:
@@ -160,33 +150,27 @@ class _Masking:
         spans = enumerate(pieces.spans(hit.start))
         return hit._replace(cut=pieces, pieces=[Piece(start, end, number) for number, (start, end) in spans])
 
-    def _placeholder(self, value: str, known: Known) -> str:
+    def _placeholder(self, value: str, known: Known, steps: Steps) -> str:
         rule = known.rule
-        match = known.match
         if not rule.replacement:
-            return self._vault.issue(value, rule)
-        if match is None and any(isinstance(part, Group) for part in rule.replacement):
+            return steps.issue(value, rule)
+        if known.match is None and any(isinstance(part, Group) for part in rule.replacement):
             # A remembered value has no match to take the groups from.
-            return self._vault.issue(value, replace(rule, type="placeholder"))
-        parts = [part if isinstance(part, str) else self._masked_group(known, part) for part in rule.replacement]
-        return self._vault.issue(value, rule, "".join(parts))
+            return steps.issue(value, replace(rule, type="placeholder"))
+        parts = [part if isinstance(part, str) else self._masked_group(known, part, steps) for part in rule.replacement]
+        return steps.issue(value, rule, "".join(parts))
 
-    def _masked_group(self, known: Known, group: Group) -> str:
+    def _masked_group(self, known: Known, group: Group, steps: Steps) -> str:
         """A group that a replacement shows may itself hold another rule's value."""
         assert known.match
         text = known.match[group.key] or ""
         length = len(known.match[known.rule.group])
-        return splice(text, self._edits(text, [hit for hit in self._search.in_text(text) if _length(hit) < length]))
+        shorter = [hit for _, hit in self._search_for_all.in_texts(Texts([text])) if _length(hit) < length]
+        return splice(text, self.edits(text, shorter, steps))
 
-
-def _is_distinctive(text: str, finding: Finding) -> bool:
-    value = text[finding.start : finding.end]
-    if finding.rule.extent == "key_lines":
-        return len(value) >= _SHORTEST_KEY_LINE
-    if not finding.rule.spares_words:
-        return True
-    is_personal = finding.rule.subject == "personal"
-    return not (is_ordinary(value, is_personal) or repeats_a_name(text, finding.start, finding.end))
+    @cached_property
+    def _search_for_all(self) -> Search:
+        return Search(self._vault.known.values())
 
 
 def _length(hit: Hit) -> int:

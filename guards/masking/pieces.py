@@ -44,6 +44,10 @@ class Cut:
         """The same for all escaped forms of a value, and no part of it depends on one piece alone."""
         return sha256(b"\xff".join(map(utf8, self.pieces))).digest()
 
+    def place_of(self, number: int) -> bytes:
+        """What a piece's placeholder is derived from. No value is this, since 0xff is not UTF-8."""
+        return b"\xffpiece %d of %b" % (number, self.digest)
+
     def spans(self, start: int) -> list[tuple[int, int]]:
         """Where the pieces stand, if the value begins at `start`."""
         spans = []

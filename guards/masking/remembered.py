@@ -4,60 +4,107 @@ Building a search for thousands of values takes long, and a caller may add one w
 newest values have a small search of their own, and join the others only when they have become many.
 """
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from operator import itemgetter
+from typing import NamedTuple
 
 from guards.common import limits
 from guards.masking.known import Known
-from guards.masking.search import Search
+from guards.masking.search import Hit, Search
+from guards.text.texts import Texts
 
 _MOST_RECENT = 100  # values
 _OVERHEAD = 1500  # bytes that Python spends on a value and its needles besides their text
 _COPIES = 12  # bytes for each character of a value: its spellings, and the automaton
 
+_versions = itertools.count(1)
 
-class Batch:
+
+class _Batch:
     """Never changes, so a thread can search it."""
 
-    def __init__(self, values: Sequence[Known]) -> None:
+    def __init__(self, values: Mapping[str, Known]) -> None:
         self.values = values
 
     @cached_property
     def search(self) -> Search:
-        return Search(self.values)
+        return Search(self.values.values())
+
+
+class Recollection(NamedTuple):
+    """A caller's values as they are at one moment."""
+
+    batches: Sequence[_Batch]
+    last_seen: Mapping[str, float]
+    oldest: float
+    """A value that was last seen before this has expired."""
+    version: int
+    """It changes whenever a value is added or dropped."""
 
     @property
-    def is_slow_to_build(self) -> bool:
-        return len(self.values) > _MOST_RECENT and "search" not in vars(self)
+    def is_slow_to_search(self) -> bool:
+        """Whether a large search has to be built first."""
+        return any(len(batch.values) > _MOST_RECENT and "search" not in vars(batch) for batch in self.batches)
+
+    def get(self, value: str) -> Known | None:
+        for batch in self.batches:
+            if value in batch.values:
+                return batch.values[value]
+        return None
+
+    def has_expired(self, known: Known) -> bool:
+        return self.last_seen.get(known.value, 0) < self.oldest
+
+    def covers(self, known: Known) -> bool:
+        """Whether `in_texts` finds the value in all the forms that its rule gives it."""
+        remembered = self.get(known.value)
+        if remembered is None:
+            return False
+        return remembered.rule.subject == known.rule.subject and remembered.rule.extent == known.rule.extent
+
+    def in_texts(self, texts: Texts) -> Iterator[tuple[int, Hit]]:
+        for batch in self.batches:
+            yield from batch.search.in_texts(texts)
+
+
+NOTHING = Recollection((), {}, 0, 0)
 
 
 class Remembered:
+    """Times are seconds since 1970."""
+
     def __init__(self) -> None:
         self.last_seen: dict[str, float] = {}
-        """For each value, when it was last written to memory, in seconds since 1970."""
+        """For each value, when it was last written to memory."""
         self.bytes = 0
-        self._settled = Batch([])
-        self._recent: list[Known] = []
-        self._recent_batch: Batch | None = None
+        self._version = 0
+        self._settled = _Batch({})
+        self._recent: dict[str, Known] = {}
+        self._recent_batch: _Batch | None = None
 
-    def add(self, known: Known, time: float) -> None:
-        if known.value not in self.last_seen:
-            self._recent.append(known)
+    def add(self, known: Known, time: float, oldest: float) -> None:
+        last_seen = self.last_seen.get(known.value)
+        if last_seen is None:
+            self._recent[known.value] = known
             self._recent_batch = None
             self.bytes += _size(known)
-        self.last_seen[known.value] = max(time, self.last_seen.get(known.value, 0))
+        if last_seen is None or last_seen < oldest:
+            self._version = next(_versions)
+        self.last_seen[known.value] = max(time, last_seen or 0)
 
-    def batches(self, oldest: float) -> list[Batch]:
-        """They may still hold values that were last seen before `oldest`."""
+    def recollection(self, oldest: float) -> Recollection:
         if len(self._recent) > _MOST_RECENT:
             self._settle(oldest)
         if self._recent_batch is None:
-            self._recent_batch = Batch(list(self._recent))
-        return [batch for batch in (self._settled, self._recent_batch) if batch.values]
+            self._recent_batch = _Batch(dict(self._recent))
+        batches = [batch for batch in (self._settled, self._recent_batch) if batch.values]
+        return Recollection(batches, self.last_seen, oldest, self._version)
 
     def _settle(self, oldest: float) -> None:
-        by_value = {known.value: known for known in (*self._settled.values, *self._recent)}
+        """Joins the recent values to the others, and drops those that have expired or are too many."""
+        values = {**self._settled.values, **self._recent}
         newest_first = sorted(self.last_seen.items(), key=itemgetter(1), reverse=True)
         self.last_seen = {}
         self.bytes = 0
@@ -65,10 +112,11 @@ class Remembered:
             if time < oldest or self.bytes > limits.REMEMBERED_BYTES // 2:
                 break
             self.last_seen[value] = time
-            self.bytes += _size(by_value[value])
-        self._settled = Batch([known for value, known in by_value.items() if value in self.last_seen])
-        self._recent = []
+            self.bytes += _size(values[value])
+        self._settled = _Batch({value: known for value, known in values.items() if value in self.last_seen})
+        self._recent = {}
         self._recent_batch = None
+        self._version = next(_versions)
 
 
 def _size(known: Known) -> int:

@@ -15,12 +15,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from guards.detect.occurrences import Needles, Occurrences, occurrences
 from guards.detect.ordinary import is_made_of_ordinary_words, is_ordinary
-from guards.detect.passages import Passages
 from guards.masking.known import Known
 from guards.masking.pieces import Cut, spells
+from guards.text.literals import Literals
 from guards.text.surrogates import without_surrogates
+from guards.text.texts import Texts
 
 _WORD_LENGTH = 6  # a value up to this length may be part of a longer word by chance
 _MOST_SHARERS = 8  # values with one anchor; each is tried wherever the anchor stands
@@ -71,8 +71,7 @@ class Search:
             leads[known.value].append(_Lead(_as_spelt, known))
         for known in values:
             for spelling in known.spellings[1:]:
-                if spelling not in leads:
-                    leads[spelling].append(_Lead(_as_spelt, known))
+                leads[spelling].append(_Lead(_as_spelt, known))
             for cut in known.cuts:
                 anchor = _anchor_of(cut, leads)
                 leads[cut.pieces[anchor]].append(_Lead(_from_anchor, known, cut, anchor))
@@ -83,24 +82,16 @@ class Search:
                 if len(sharers := leads[known.value[offset : offset + _CHUNK]]) < _MOST_SHARERS:
                     sharers.append(_Lead(_from_chunk, known, None, offset))
         self._leads = list(leads.values())
-        self._needles = Needles(map(without_surrogates, leads))
+        self._needles = Literals(map(without_surrogates, leads))
 
-    def in_passages(self, passages: Passages) -> Iterator[tuple[int, list[Hit]]]:
-        """By the number of each passage that has any. Hits may overlap."""
-        for number, found in occurrences(passages, self._needles) if self._leads else ():
-            if hits := self._hits(passages.texts[number], found):
-                yield number, hits
-
-    def in_text(self, text: str) -> list[Hit]:
-        return self._hits(text, self._needles.find(without_surrogates(text)))
-
-    def _hits(self, text: str, found: Occurrences) -> list[Hit]:
-        return [
-            hit
-            for needle, start, end in found
-            for lead in self._leads[needle]
-            for hit in lead.follow(text, start, end, lead)
-        ]
+    def in_texts(self, texts: Texts) -> Iterator[tuple[int, Hit]]:
+        """Each hit with the number of its text. Hits may overlap."""
+        if not self._leads:
+            return
+        for number, needle, start, end in texts.occurrences(self._needles):
+            for lead in self._leads[needle]:
+                for hit in lead.follow(texts.texts[number], start, end, lead):
+                    yield number, hit
 
 
 def _anchor_of(cut: Cut, leads: dict[str, list[_Lead]]) -> int:

@@ -11,7 +11,6 @@ from cryptography.hazmat.primitives.hmac import HMAC
 
 from guards.detect.rules import Rule
 from guards.masking.known import Known
-from guards.masking.pieces import Cut
 from guards.text.literals import Literals
 from guards.text.surrogates import utf8, without_surrogates
 
@@ -109,8 +108,8 @@ class Vault:
         self.met.setdefault(known.value, known)
         self.known.setdefault(known.value, known)
 
-    def count(self, known: Known) -> None:
-        self.masked.setdefault(known.identity, known.rule.name)
+    def count(self, identity: str, rule_name: str) -> None:
+        self.masked.setdefault(identity, rule_name)
 
     def recall(self, entry: Entry) -> None:
         """Takes over what an earlier request of the same conversation issued."""
@@ -158,11 +157,11 @@ class Vault:
             self.recall(Entry(value, placeholder, rule.name, rule.restore))
         return self.entries[value].placeholder
 
-    def issue_piece(self, cut: Cut, number: int, rule: Rule) -> str:
-        """It is derived from all the pieces. So the piece `2024` reads differently in each value that has it."""
-        digest = self._digest(b"\xffpiece %d of %b" % (number, cut.digest))  # no value is this, as 0xff is not UTF-8
+    def issue_piece(self, piece: str, place: bytes, rule: Rule) -> str:
+        """`place` depends on all the value's pieces. So the piece `2024` reads differently in each value."""
+        digest = self._digest(place)
         if digest not in self.pieces:
-            self.recall_piece(digest, Entry(cut.pieces[number], self._named(digest, rule), rule.name, rule.restore))
+            self.recall_piece(digest, Entry(piece, self._named(digest, rule), rule.name, rule.restore))
         return self.pieces[digest].placeholder
 
     def _digest(self, data: bytes) -> str:

@@ -3,7 +3,6 @@
 import logging
 import secrets
 import traceback
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from guards.common.errors import Forbidden, GuardError, PastLimit, Unavailable, Unreadable
@@ -61,13 +60,10 @@ class ExchangeContext:
         self.chat_id = secrets.token_hex(16) if policy.services else ""
         self.reference = ""
         """The end of the masked request, for services that judge an answer against it."""
-        self.request_texts: Sequence[str] = ()
-        """As they came."""
 
     def onlooker(self) -> "ExchangeContext":
         """For reading an answer that passes as it is. Of its report, only the unrestored placeholders count."""
         other = ExchangeContext(self.policy, self.head, self.format)
-        other.request_texts = self.request_texts
         other.report.unrestored = self.report.unrestored
         return other
 

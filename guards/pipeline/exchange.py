@@ -22,8 +22,9 @@ from guards.pipeline.answer.whole import guard_answer
 from guards.pipeline.context import Denied, ExchangeContext
 from guards.pipeline.policy import Policy
 from guards.pipeline.request import unknown
+from guards.pipeline.request.call import Call
 from guards.pipeline.request.guard import guard_request
-from guards.pipeline.request.recognise import Call, claims_on, must_be_read, needs_body, read_call
+from guards.pipeline.request.recognise import claimants_of, must_be_read, needs_body, read_call
 from guards.pipeline.request.upstream import Forwarding, signed_again, to_upstream
 from guards.telemetry.report import Phase
 from guards.wire.body import media_type
@@ -46,8 +47,8 @@ class Exchange:
 
     def __init__(self, policy: Policy, head: Head) -> None:
         self._policy, self._head = policy, head
-        self._claims = claims_on(head, policy)
-        self.context = ExchangeContext(policy, head, (self._claims[0][0] if self._claims else OtherApi)(head, {}))
+        self._claimants = claimants_of(head, policy)
+        self.context = ExchangeContext(policy, head, (self._claimants[0][0] if self._claimants else OtherApi)(head, {}))
         self.report = self.context.report
         self.forwarding: Forwarding | None = None
         """After `request`, what is to change besides the body."""
@@ -56,7 +57,7 @@ class Exchange:
 
     def needs_body(self) -> bool:
         """If not, the request passes unguarded and unbuffered, and this exchange is over."""
-        if needs_body(self._head, self._policy, self._claims):
+        if needs_body(self._head, self._policy, self._claimants):
             return True
         if self._policy.settings.unknown == "deny":
             return unknown.is_watched(self._head, self._policy)
@@ -72,14 +73,14 @@ class Exchange:
             return outcome
         self.forwarding = None
         with suppress(Unreadable):  # where the request goes is no part of what is only watched
-            if self._policy.upstream and (call := read_call(self._head, data, self._policy, self._claims)):
+            if self._policy.upstream and (call := read_call(self._head, data, self._policy, self._claimants)):
                 return call.encode() if self._send_upstream(call) else None
         return None
 
     async def _request(self, data: bytes) -> bytes | Reply | None:
         try:
             may_be_large = len(data) > LARGE or "content-encoding" in self._head.headers
-            call = await in_thread_if(may_be_large, read_call, self._head, data, self._policy, self._claims)
+            call = await in_thread_if(may_be_large, read_call, self._head, data, self._policy, self._claimants)
             if call is not None:
                 return await self._guard_request(call)
         except Denied as denial:
@@ -90,7 +91,7 @@ class Exchange:
 
     def oversized(self, phase: Phase) -> Reply | None:
         """For a body that has outgrown the limit while it arrives. None lets it go on unguarded."""
-        if phase == "request" and not must_be_read(self._head, self._policy, self._claims):
+        if phase == "request" and not must_be_read(self._head, self._policy, self._claimants):
             reply = self._pass_unknown()
         elif self._onlooker:
             reply = None
@@ -180,9 +181,10 @@ class Exchange:
         self.forwarding = to_upstream(upstream, self.context)
         if not isinstance(call.root, dict) or self._head.media_type.startswith("multipart/"):
             return False
+        if upstream.body:
+            call.reuse.finish_in_root()
         changed = any(call.root.get(key) != value for key, value in upstream.body.items())
         call.root.update(upstream.body)
-        call.reshaped |= bool(upstream.body)
         return changed
 
     def _unlabelled(self, media: str, status: int, has_length: bool) -> Framing | None:

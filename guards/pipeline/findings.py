@@ -4,7 +4,7 @@ from guards.common.offload import in_thread_if
 from guards.detect.passages import Passages
 from guards.detect.rules import Finding
 from guards.detect.scanner import Sifted
-from guards.masking.masker import Findings, find
+from guards.masking.labels import Findings, find
 from guards.pipeline.policy import Policy
 
 

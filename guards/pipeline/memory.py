@@ -14,28 +14,20 @@ Stored form, version 1: for each value the JSON `{"version": 1, "known": ROW}`. 
 
 import json
 import time
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 from guards.common import limits
 from guards.common.errors import Unavailable
 from guards.common.lru import Lru
-from guards.common.offload import in_thread_if
-from guards.detect.passages import Passages
 from guards.masking.known import Known
-from guards.masking.masker import Hits
-from guards.masking.remembered import Batch, Remembered
-from guards.masking.search import Hit
+from guards.masking.remembered import NOTHING, Recollection, Remembered
 from guards.store.base import MICROSECONDS, Store
 
 VERSION = 1
 _UNSTORED_SECONDS = 30 * 86400  # for which a process remembers a value that it does not store
 _REFRESHES = 30  # times in its life that a value in use is written again, so that it does not expire
-
-Adopt = Callable[[Known], Known | None]
-"""Gives a remembered value under the policy's own rule, or None if the policy does not mask it."""
 
 
 @dataclass
@@ -54,23 +46,15 @@ class Memory:
         self._store = store
         self._copies: Lru[_Copy] = Lru(limits.REMEMBERED_BYTES)
 
-    async def find(self, caller: bytes, seconds: float, passages: Passages, adopt: Adopt, is_large: bool) -> Hits:
-        """Where the caller's values stand. With 0 `seconds`, the store is left alone."""
-        copy = self._copies.get(caller) or _Copy()
+    async def catch_up(self, caller: bytes, seconds: float) -> None:
+        """Reads what other processes have added. With 0 `seconds`, the store is left alone."""
         if seconds:
             with suppress(Unavailable):  # the store has logged it
-                copy = await self._read_news(caller, copy)
-        oldest = time.time() - (seconds or _UNSTORED_SECONDS)
-        batches = copy.values.batches(oldest)
-        if not batches:
-            return {}
-        last_seen = copy.values.last_seen
+                await self._read_news(caller, seconds)
 
-        def adopt_unexpired(known: Known) -> Known | None:
-            return adopt(known) if last_seen.get(known.value, 0) >= oldest else None
-
-        is_slow = is_large or any(batch.is_slow_to_build for batch in batches)
-        return await in_thread_if(is_slow, _hits, batches, passages, adopt_unexpired)
+    def recollection(self, caller: bytes, seconds: float) -> Recollection:
+        copy = self._copies.get(caller)
+        return copy.values.recollection(_oldest(seconds)) if copy else NOTHING
 
     async def remember(self, caller: bytes, seconds: float, values: Iterable[Known]) -> None:
         """Returns when they are stored, so that the caller's next request finds them on any replica."""
@@ -78,48 +62,43 @@ class Memory:
         now = time.time()
         fresh = now - (seconds or _UNSTORED_SECONDS) / _REFRESHES
         for known in values:
-            if copy.values.last_seen.get(known.value, 0) < fresh:
-                row = known.as_row()
-                copy.values.add(Known.from_row(row), now)
-                self._keep(caller, copy)
-                if seconds and len(copy.unsaved) < limits.REMEMBERED_VALUES:
-                    copy.unsaved[known.value] = json.dumps({"version": VERSION, "known": row}).encode()
-        if saving := dict(copy.unsaved) if seconds else {}:
-            with suppress(Unavailable):
-                await self._store.remember(caller, list(saving.values()), seconds)
-                for value in saving:
-                    copy.unsaved.pop(value, None)
+            if copy.values.last_seen.get(known.value, 0) >= fresh:
+                continue
+            row = known.as_row()
+            copy.values.add(Known.from_row(row), now, _oldest(seconds))
+            self._keep(caller, copy)
+            if seconds and len(copy.unsaved) < limits.REMEMBERED_VALUES:
+                copy.unsaved[known.value] = json.dumps({"version": VERSION, "known": row}).encode()
+        if not (seconds and copy.unsaved):
+            return
+        saving = dict(copy.unsaved)
+        with suppress(Unavailable):
+            await self._store.remember(caller, list(saving.values()), seconds)
+            for value in saving:
+                copy.unsaved.pop(value, None)
 
-    async def _read_news(self, caller: bytes, copy: _Copy) -> _Copy:
+    async def _read_news(self, caller: bytes, seconds: float) -> None:
+        copy = self._copies.get(caller) or _Copy()
         news = await self._store.news(caller, copy.read_until)
         copy = self._copies.get(caller) or copy  # another request may have made one meanwhile
         # A store that has lost its data says 0. That is no order to forget.
         if copy.forgotten is not None and news.forgotten > copy.forgotten:
-            copy = _Copy(forgotten=news.forgotten)
-            self._keep(caller, copy)
-            return await self._read_news(caller, copy)
+            self._keep(caller, _Copy(forgotten=news.forgotten))
+            await self._read_news(caller, seconds)
+            return
         for content, written in news.records:
             record = json.loads(content) if content else {}
             if record.get("version") == VERSION:
-                copy.values.add(Known.from_row(record["known"]), written / MICROSECONDS)
+                copy.values.add(Known.from_row(record["known"]), written / MICROSECONDS, _oldest(seconds))
             copy.read_until = max(copy.read_until, written)
         if news.records or copy.forgotten is None:
             copy.forgotten = max(news.forgotten, copy.forgotten or 0)
             self._keep(caller, copy)
-        return copy
 
     def _keep(self, caller: bytes, copy: _Copy) -> None:
         self._copies.put(caller, copy, min(copy.values.bytes, limits.REMEMBERED_BYTES // 2))
 
 
-def _hits(batches: Sequence[Batch], passages: Passages, adopt: Adopt) -> Hits:
-    hits: dict[int, list[Hit]] = defaultdict(list)
-    adopted: dict[Known, Known | None] = {}
-    for batch in batches:
-        for number, found in batch.search.in_passages(passages):
-            for hit in found:
-                if hit.known not in adopted:
-                    adopted[hit.known] = adopt(hit.known)
-                if (known := adopted[hit.known]) and (known.rule.subject or not hit.needs_cutting):
-                    hits[number].append(hit._replace(known=known, rank=known.rank))
-    return hits
+def _oldest(seconds: float) -> float:
+    """A value that was last seen before this time has expired."""
+    return time.time() - (seconds or _UNSTORED_SECONDS)

@@ -1,5 +1,6 @@
 """A config compiled: the policy of each route, and which one a request gets."""
 
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from guards.moderation.base import ModeratorSettings
 from guards.moderation.service import Service
 from guards.pipeline.history import History
 from guards.pipeline.memory import Memory
+from guards.pipeline.message_cache import MessageCache
 from guards.store.base import Store
 from guards.wire.document import dump
 from guards.wire.head import Head
@@ -46,8 +48,14 @@ class Policy:
     store: Store
     history: History
     memory: Memory
+    message_cache: MessageCache
     local_user: str | None
     """Under `run`, who every request comes from."""
+
+    @cached_property
+    def cache_key(self) -> bytes:
+        """It keys the digests of messages, so what one policy has let pass says nothing to another."""
+        return os.urandom(32)
 
     @cached_property
     def name_rules(self) -> dict[str, Rule]:
@@ -144,6 +152,7 @@ class Policies:
         self._store = store
         self._history = history
         self._memory = memory or Memory(store)
+        self._message_cache = MessageCache()
         self._local_user = local_user
         # Routes that leave a section alone share what is compiled from it.
         self._scanners: dict[tuple[str, WordList], Scanner] = {}
@@ -175,6 +184,7 @@ class Policies:
             self._store,
             self._history,
             self._memory,
+            self._message_cache,
             self._local_user,
         )
 

@@ -6,12 +6,10 @@ import re
 from dataclasses import replace
 
 from guards.common import limits
-from guards.detect.passages import Passages
 from guards.masking.known import Known
-from guards.masking.masker import Hits
+from guards.masking.remembered import Recollection
 from guards.masking.vault import DERIVED
 from guards.pipeline.context import ExchangeContext
-from guards.pipeline.policy import Policy
 
 CREDENTIAL_HEADERS = ("authorization", "api-key", "x-api-key", "x-goog-api-key")
 # Such a header changes with each request. Only its access key stays.
@@ -32,17 +30,20 @@ def caller_of(context: ExchangeContext) -> bytes:
 
 class CallersMemory:
     def __init__(self, context: ExchangeContext) -> None:
-        self._policy: Policy = context.policy
-        self._caller = caller_of(context)
+        self.caller = caller_of(context)
+        self._policy = context.policy
         self._seconds = context.policy.config.remember_seconds
 
-    async def find(self, passages: Passages, is_large: bool) -> Hits:
-        return await self._policy.memory.find(self._caller, self._seconds, passages, self._adopt, is_large)
+    async def catch_up(self) -> None:
+        await self._policy.memory.catch_up(self.caller, self._seconds)
+
+    def recollection(self) -> Recollection:
+        return self._policy.memory.recollection(self.caller, self._seconds)
 
     async def remember(self, values: list[Known]) -> None:
-        await self._policy.memory.remember(self._caller, self._seconds, filter(self._could_be_missed, values))
+        await self._policy.memory.remember(self.caller, self._seconds, filter(self._could_be_missed, values))
 
-    def _adopt(self, known: Known) -> Known | None:
+    def adopt(self, known: Known) -> Known | None:
         """A value is let go as soon as the config allows it, or no longer has its rule."""
         ranked = self._policy.rules.get(known.rule.name)
         if ranked is None or self._policy.scanner.allows(known.value):
@@ -54,4 +55,4 @@ class CallersMemory:
         ranked = self._policy.rules.get(known.rule.name)
         if ranked is None or len(known.value) > limits.REMEMBERED_LENGTH or DERIVED.fullmatch(known.value):
             return False
-        return bool(known.cut or known.key_name) or not self._policy.scanner.finds_alone(ranked.rule, known.value)
+        return bool(known.key_name or known.cut) or not self._policy.scanner.finds_alone(ranked.rule, known.value)

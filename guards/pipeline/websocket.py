@@ -8,13 +8,12 @@ from collections.abc import Callable
 
 from guards.common.errors import Unreadable
 from guards.formats.base import Outgoing
-from guards.formats.parameters import without_fixed_parameters
 from guards.formats.responses import Responses
 from guards.pipeline import conversations
 from guards.pipeline.answer.stream import GuardedStream
 from guards.pipeline.context import Denied, ExchangeContext
 from guards.pipeline.request.guard import guard_request
-from guards.pipeline.request.recognise import Call
+from guards.pipeline.request.recognise import call_in
 from guards.telemetry.report import Report
 from guards.wire import document
 from guards.wire.framing import Event, Framing, check_event_size
@@ -143,23 +142,19 @@ class GuardedSocket:
         context.format = format = type(self._format)(context.head, root)
         context.report.model = format.model or context.report.model
         context.report.is_call = root.get("type") == "response.create"
-        mended = format.repair_history(context.policy.history.earlier_refusals([]))
-        call = Call(
-            format, root, without_fixed_parameters(format.request_slots()), lambda: rewrite(text, root).encode(), mended
-        )
+        earlier_refusals = context.policy.history.earlier_refusals([])
+        call = call_in(format, root, lambda: rewrite(text, root).encode(), context.policy, earlier_refusals)
         changed = await guard_request(context, call)
         await conversations.keep(context, conversations.new_handles(context))
         if context.report.is_call:
             self._format = format
             self._handshake.reference = context.reference
-            self._handshake.request_texts = context.request_texts
         return call.encode() if changed else data
 
     def _new_context(self, format: Responses) -> ExchangeContext:
         context = ExchangeContext(self._handshake.policy, self._handshake.head, format)
         context.vault = self._handshake.vault
         context.reference = self._handshake.reference
-        context.request_texts = self._handshake.request_texts
         context.report.format = format.name
         context.report.model = format.model
         context.report.is_call = False

@@ -8,7 +8,6 @@ import regex
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from guards.detect.occurrences import Needles, occurrences
 from guards.detect.passages import Passages
 from guards.detect.prefilter.shapes import STAND_INS
 from guards.detect.prefilter.unusual import unusual
@@ -16,7 +15,9 @@ from guards.detect.rules import Rule
 from guards.detect.scanner import Scanner
 from guards.detect.words import WordList, WordWatch
 from guards.text.folding import fold, fold_characters
+from guards.text.literals import Literals
 from guards.text.surrogates import utf8, without_surrogates
+from guards.text.texts import Texts
 from guards.wire.json_body import JsonBody
 from guards.wire.rewriting import rewrite
 from guards.wire.slots import all_text, find_slots
@@ -312,16 +313,15 @@ def test_a_long_body_changes_where_its_slots_do_and_nowhere_else(document, data,
     text = text.replace("/", data.draw(st.sampled_from(["/", "\\/"])), 1)
     body = JsonBody(text.encode("utf-8", "backslashreplace"), "application/json", strict=True)
     slots = [slot for slot in data.draw(st.permutations(find_slots(body.root, all_text))) if data.draw(st.booleans())]
-    body.watch(slots)
     for slot in slots[: data.draw(st.integers(0, 3))]:
         slot.set(data.draw(st.just("new") | strings))
-    assert json.loads(body.encode(only_watched=True)) == body.root
+    assert json.loads(body.encode()) == body.root
 
 
 @given(
     st.lists(st.text(st.sampled_from("abé\ud800"), max_size=6), max_size=8),
     st.lists(st.text("abé\ufffd", min_size=1, max_size=4), min_size=1, max_size=20, unique=True),
-    st.sampled_from([0, 30_000]),
+    st.sampled_from([0, 30_000, 300_000]),
 )
 def test_values_stand_in_passages_where_they_stand_in_each_alone(short, values, history):
     texts = [*short[:2], "ab".rjust(history), *short[2:]]
@@ -332,7 +332,6 @@ def test_values_stand_in_passages_where_they_stand_in_each_alone(short, values, 
         for start in range(max(len(text) - 6, 0), len(text))
         if text.startswith(value, start)
     }
-    for _ in range(2):  # the second time, the history is known
-        found = list(occurrences(Passages(texts), Needles(values)))
-        assert {(at, *each) for at, own in found for each in own} == expected
-        assert [at for at, _ in found] == sorted({at for at, *_ in expected})
+    found = list(Texts(texts).occurrences(Literals(values)))
+    assert set(found) == expected
+    assert len(found) == len(expected)

@@ -23,7 +23,7 @@ def note_unrestored(context: ExchangeContext, arguments: str) -> None:
             return
         if placeholder in noted or not context.vault.originals.keys().isdisjoint(_readings(placeholder)):
             continue
-        if not any(placeholder in text for text in context.request_texts):
+        if not any(placeholder in slot.get() for slot in context.format.request_slots()):
             noted.append(placeholder)
             context.log(logging.WARNING, f"a tool call holds {placeholder}, which cannot be restored")
 

@@ -57,7 +57,6 @@ def _read(context: ExchangeContext, data: bytes, content_type: str) -> tuple[Any
         parsed = None
     if parsed and isinstance(parsed.root, dict | list):
         slots = context.format.answer_slots(parsed.root)
-        parsed.watch(slots)
         return parsed.root, slots, parsed.encode
     body = Body.salvage(data, content_type)
     kind = Kind.JSON if body.text.lstrip().startswith(("{", "[", '"')) else Kind.TEXT

@@ -1,154 +1,182 @@
-"""Everything in a request that is to be guarded: its passages, numbered, and its attachments."""
+"""Everything in a request that is to be guarded: its passages, numbered, and its attachments.
+
+A *passage* is one piece of text as a person would read it. A slot of plain text is one passage. A slot of JSON, such
+as a tool's arguments, has one for each key and value. An attachment that is text has those of its lines.
+
+A server may join a message's text parts, so a value can lie across them. After the slots' own passages therefore
+come the *joined* ones: each run of neighbouring parts as one text.
+"""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from guards.detect.passages import Passages
-from guards.masking.masker import Findings
+from guards.masking.labels import Findings
 from guards.pipeline.history import Text
 from guards.pipeline.request.attachments import Enclosed
-from guards.pipeline.request.recognise import Call
 from guards.pipeline.request.structures import Structure, is_structured
 from guards.text.edits import Edit, by_text, splice
 from guards.wire.attachments import Attachment
 from guards.wire.head import Head
 from guards.wire.slots import Kind, Slot
 
-_TEXT, _MEDIA, _OUTSIDE = Kind.TEXT, Kind.MEDIA, Kind.OUTSIDE  # slow to look up
 _PART_LISTS = ("content", "parts", "system")
+_UNTELLING_KEYS = ("", "content", "text")  # which say nothing of their value
+_ZERO_WIDTH_SPACE = "\u200b"
+
+
+class BinaryAttachment(NamedTuple):
+    texts_before: int
+    attachment: Attachment
+
+
+class _Part(NamedTuple):
+    slot: Slot
+    number: int
 
 
 def _continues(before: Slot, slot: Slot) -> bool:
     """Whether both are text parts of one list, with no other text between them."""
-    is_bare = isinstance(slot.key, int)
-    if not (is_bare or slot.key == "text") or slot.kind is not Kind.TEXT or before.kind is not Kind.TEXT:
+    if slot.kind is not Kind.TEXT or before.kind is not Kind.TEXT or before.path == slot.path:
         return False
-    parts = slot.path[: -1 if is_bare else -2]
-    return bool(parts) and parts[-1] in _PART_LISTS and before.path[: len(parts)] == parts and before.path != slot.path
+    parts = slot.path[:-1] if isinstance(slot.key, int) else slot.path[:-2]
+    return bool(parts) and parts[-1] in _PART_LISTS and before.path[: len(parts)] == parts
 
 
 class Contents:
-    """A server may join a message's text parts, so a value can lie across them. After the texts' own
-    passages come those of such runs of parts, each joined into one.
-    """
-
-    def __init__(self, call: Call, head: Head) -> None:
+    def __init__(self, slots: Sequence[Slot], root: Any, head: Head) -> None:
+        self.slots = slots
+        self.binary: list[BinaryAttachment] = []
+        self.joined: dict[int, list[int]] = {}
+        """For the number of each joined passage, those of its parts."""
         self._head = head
-        self._slots: list[Slot] = []
-        self._firsts: list[int] = []  # for each of those, the number of its first passage
-        self._structures: dict[int, Structure] = {}  # by the slot's index
         self._passages: list[str] = []
         self._labels: dict[int, str] = {}
         self._outside: set[int] = set()
-        self.binary: list[tuple[int, Attachment]] = []
-        """Each with the number of texts before it."""
+        self._text_slots: list[Slot] = []  # these include the slots inside attachments
+        self._text_starts: list[int] = []  # the number of each one's first passage
+        self._structures: dict[int, Structure] = {}  # by an index into `_text_slots`
         self._enclosed: list[Enclosed] = []
         self._runs: list[list[int]] = []
-        self._last_part: tuple[Slot, int] | None = None
-        self._add(call.slots, call.format.request)
-        self._firsts.append(len(self._passages))
-        self.joined: dict[int, list[int]] = {}
-        """For each joined passage, those of its parts."""
+        self._last_part: _Part | None = None
+
+        self._slot_starts = [0]
+        for slot in slots:
+            self._add(slot, root)
+            self._slot_starts.append(len(self._passages))
+        self._text_starts.append(len(self._passages))
         for run in self._runs:
             self.joined[len(self._passages)] = run
-            self._passages.append("".join([self._passages[at] for at in run]))
+            self._passages.append("".join([self._passages[number] for number in run]))
         self.passages = Passages(self._passages, self._labels, self._outside)
 
     @cached_property
     def texts(self) -> list[Text]:
         texts = []
-        for index, (slot, (first, end)) in enumerate(zip(self._slots, pairwise(self._firsts), strict=True)):
+        for index, (first, end) in enumerate(pairwise(self._text_starts)):
             source = self._structures[index].source if index in self._structures else self._passages[first]
-            texts.append(Text(slot, source, range(first, end)))
+            texts.append(Text(self._text_slots[index], source, range(first, end)))
         return texts
 
-    def owner(self, at: int) -> int:
+    def owner(self, number: int) -> int:
         """The index of the text that has this passage."""
-        return bisect_right(self._firsts, at) - 1
+        return bisect_right(self._text_starts, number) - 1
 
-    def _add(self, slots: Iterable[Slot], root: Any) -> None:
-        passages = self._passages
-        for slot in slots:
-            kind, key, at = slot.kind, slot.key, len(passages)
-            if kind is _MEDIA:
-                self._attach(Attachment(root, slot))
-                continue
-            self._slots.append(slot)
-            self._firsts.append(at)
-            source = slot.get()
-            if kind is not _TEXT and is_structured(kind, source):
-                self._add_structure(Structure(slot, source))
+    def numbers_by_slot(self) -> Iterator[Sequence[int]]:
+        """Those of each slot's passages. A joined passage goes with its last part."""
+        joined_after = {run[-1]: number for number, run in self.joined.items()}
+        for first, end in pairwise(self._slot_starts):
+            numbers = range(first, end)
+            if joined_after:
+                yield [*numbers, *(joined_after[number] for number in numbers if number in joined_after)]
             else:
-                passages.append(source)
-                if kind is _OUTSIDE:
-                    self._outside.add(at)
-                if key == "content":
-                    continue
-                if key and key != "text" and isinstance(key, str):
-                    self._labels[at] = key
-            if key == "text" or isinstance(key, int):
-                self._add_part(slot, at)
+                yield numbers
+
+    def _add(self, slot: Slot, root: Any) -> None:
+        if slot.kind is Kind.MEDIA:
+            self._add_attachment(Attachment(root, slot))
+            return
+        number = len(self._passages)
+        self._text_slots.append(slot)
+        self._text_starts.append(number)
+        source = slot.get()
+        if is_structured(slot.kind, source):
+            self._add_structure(Structure(slot, source))
+        else:
+            self._passages.append(source)
+            if slot.kind is Kind.OUTSIDE:
+                self._outside.add(number)
+            if isinstance(slot.key, str) and slot.key not in _UNTELLING_KEYS:
+                self._labels[number] = slot.key
+        if slot.key == "text" or isinstance(slot.key, int):
+            self._add_part(_Part(slot, number))
 
     def _add_structure(self, structure: Structure) -> None:
-        self._structures[len(self._slots) - 1] = structure
+        self._structures[len(self._text_slots) - 1] = structure
         for _, _, text, label in structure.parts:
             if label:
                 self._labels[len(self._passages)] = label
             self._passages.append(text)
 
-    def _add_part(self, slot: Slot, at: int) -> None:
-        if self._last_part and _continues(self._last_part[0], slot):
-            if not self._runs or self._runs[-1][-1] != self._last_part[1]:
-                self._runs.append([self._last_part[1]])
-            self._runs[-1].append(at)
-        self._last_part = slot, at
+    def _add_part(self, part: _Part) -> None:
+        last = self._last_part
+        if last and _continues(last.slot, part.slot):
+            if not self._runs or self._runs[-1][-1] != last.number:
+                self._runs.append([last.number])
+            self._runs[-1].append(part.number)
+        self._last_part = part
 
-    def _attach(self, attachment: Attachment) -> None:
+    def _add_attachment(self, attachment: Attachment) -> None:
         if attachment.body is None:
-            self.binary.append((len(self._slots), attachment))
+            self.binary.append(BinaryAttachment(len(self._text_slots), attachment))
             return
         enclosed = Enclosed(attachment, self._head)
         self._enclosed.append(enclosed)
-        self._add(enclosed.slots, None)
+        for slot in enclosed.slots:
+            self._add(slot, None)
         for inner in enclosed.attachments:
-            self._attach(inner)
+            self._add_attachment(inner)
 
     def share_findings(self, findings: Findings) -> None:
         """Gives each joined passage what was found in its parts."""
         for joined, run in self.joined.items():
             offset = 0
-            for at in run:
-                for each in findings.get(at, ()):
-                    moved = each._replace(start=each.start + offset, end=each.end + offset)
+            for number in run:
+                for finding in findings.get(number, ()):
+                    moved = finding._replace(start=finding.start + offset, end=finding.end + offset)
                     findings.setdefault(joined, []).append(moved)
-                offset += len(self._passages[at])
+                offset += len(self._passages[number])
 
     def edited(self, edits: dict[int, list[Edit]]) -> dict[int, str]:
-        """The new text of each of the texts' own passages that changes."""
-        passages = self._passages
+        """The new text of each of the slots' own passages that changes."""
         for joined, run in self.joined.items():
-            if whole := edits.pop(joined, None):
-                shared = by_text([passages[at] for at in run], whole, gap=0)
-                if sum(map(len, shared)) > len(whole):
-                    edits.update(zip(run, shared, strict=True))
-        new = {at: text for at, each in edits.items() if (text := splice(passages[at], each)) != passages[at]}
-        for run in self._runs:  # providers refuse an empty part
-            new.update((at, "\u200b") for at in run if at in new and not new[at].strip())
-        return new
-
-    def write(self, new: Mapping[int, str]) -> bool:
-        """Puts texts in the place of some passages. Returns whether anything differs."""
-        changed = False
-        for index in set(map(self.owner, new)):
-            first = self._firsts[index]
-            if index in self._structures:
-                changed |= self._structures[index].write(new, first)
-            elif new[first] != self._passages[first]:
-                self._slots[index].set(new[first])
-                changed = True
-        for enclosed in reversed(self._enclosed) if changed else ():
-            enclosed.write()
+            if to_joined := edits.pop(joined, None):
+                to_parts = by_text([self._passages[number] for number in run], to_joined, gap=0)
+                lies_across_parts = sum(map(len, to_parts)) > len(to_joined)
+                if lies_across_parts:
+                    edits.update(zip(run, to_parts, strict=True))
+        texts = {number: splice(self._passages[number], to_passage) for number, to_passage in edits.items()}
+        changed = {number: text for number, text in texts.items() if text != self._passages[number]}
+        for run in self._runs:
+            for number in run:
+                if number in changed and not changed[number].strip():
+                    changed[number] = _ZERO_WIDTH_SPACE  # providers refuse an empty part
         return changed
+
+    def write(self, texts: Mapping[int, str]) -> bool:
+        """Puts texts in the place of some passages. Returns whether anything differs."""
+        is_changed = False
+        for index in set(map(self.owner, texts)):
+            first = self._text_starts[index]
+            if index in self._structures:
+                is_changed |= self._structures[index].write(texts, first)
+            elif texts[first] != self._passages[first]:
+                self._text_slots[index].set(texts[first])
+                is_changed = True
+        if is_changed:
+            for enclosed in reversed(self._enclosed):  # an attachment inside another comes after it
+                enclosed.write()
+        return is_changed

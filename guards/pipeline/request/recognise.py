@@ -1,9 +1,15 @@
-"""Decides whether a request is guarded, and as what: a known format, else JSONPath, else raw."""
+"""Decides whether a request is guarded, and as what.
+
+1. From the method, the path and a few headers, each format says how strongly it claims the request.
+2. If none does and no scope covers it, the request passes without being buffered.
+3. Otherwise its body is parsed. A certain claim wins, else the first claimant that the body fits.
+4. With no such format, the policy's JSONPaths say what is text. With none of those, the raw scope takes all of it.
+"""
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 from guards.common import limits
 from guards.common.errors import TooOdd, Unreadable
@@ -13,8 +19,10 @@ from guards.formats import FORMATS
 from guards.formats.base import CLAIMING_HEADERS, JSON_LINES, Claim, Format
 from guards.formats.other import OtherApi
 from guards.formats.parameters import without_fixed_parameters
-from guards.formats.parts import RepairsHistory
+from guards.formats.parts import EarlierRefusals, RepairsHistory
 from guards.pipeline.policy import Policy
+from guards.pipeline.request.call import Call
+from guards.pipeline.request.reuse import Reuse
 from guards.wire.body import Body
 from guards.wire.compression import decompressed
 from guards.wire.head import Head
@@ -26,101 +34,113 @@ from guards.wire.slots import Kind, Slot
 _FORM = re.compile(r"[^\s=&]+=[^\s&]*(?:&[^\s&]*)*")
 _BINARY_TYPES = ("multipart/", "image/", "audio/", "video/", "application/octet-stream")
 _CALL_KEYS = re.compile(rb'(?i)"(?:messages|model|jsonrpc|prompt|input)"')
-
-Claims = list[tuple[type[Format], Claim]]
-
-_claimed: Lru[Claims] = Lru(limits.MB)
+_STRING_OVERHEAD = 60  # bytes
 
 
-@dataclass
-class Call:
-    """A request that has been read."""
-
-    format: Format
-    root: Any
-    slots: list[Slot]
-    write: Callable[[], bytes] | JsonBody
-    reshaped: bool = False
-    """The root has been changed otherwise than through a slot."""
-    is_large: bool = False
-
-    def encode(self) -> bytes:
-        """The body, with the changes made to it."""
-        return self.write.encode(only_watched=not self.reshaped) if isinstance(self.write, JsonBody) else self.write()
+class Claimant(NamedTuple):
+    format: type[Format]
+    claim: Claim
 
 
-def claims_on(head: Head, policy: Policy) -> Claims:
+_claimants: Lru[list[Claimant]] = Lru(limits.MB)
+
+
+def claimants_of(head: Head, policy: Policy) -> list[Claimant]:
     """The formats that the head points to, the likeliest first."""
     if not policy.settings.scope.formats:
         return []
     key = (head.method, head.path, *map(head.headers.get, CLAIMING_HEADERS))
-    if (claims := _claimed.get(key)) is None:
+    claimants = _claimants.get(key)
+    if claimants is None:
         headers = {name: head.headers[name] for name in CLAIMING_HEADERS if name in head.headers}
-        head = Head(head.method, "", head.target, headers)
-        claims = sorted([(each, claim) for each in FORMATS if (claim := each.claim(head))], key=lambda pair: -pair[1])
-        _claimed.put(key, claims, sum(60 + len(each) for each in key if each))
-    return claims
+        bare_head = Head(head.method, "", head.target, headers)
+        claimants = [Claimant(format, claim) for format in FORMATS if (claim := format.claim(bare_head))]
+        claimants.sort(key=attrgetter("claim"), reverse=True)
+        _claimants.put(key, claimants, sum(_STRING_OVERHEAD + len(part) for part in key if part))
+    return claimants
 
 
-def needs_body(head: Head, policy: Policy, claims: Claims) -> bool:
+def _strongest(claimants: list[Claimant]) -> Claim:
+    return claimants[0].claim if claimants else Claim.NONE
+
+
+def needs_body(head: Head, policy: Policy, claimants: list[Claimant]) -> bool:
     """Whether the request may have to be guarded. If not, it goes on without being buffered."""
-    if claims or policy.settings.scope.raw or policy.paths or policy.upstream:
+    if claimants or policy.settings.scope.raw or policy.paths or policy.upstream:
         return True
     if any(service.request_paths or service.response_paths for service in policy.services):
         return head.method == "POST" and not head.media_type.startswith(_BINARY_TYPES)
     return policy.settings.scope.formats and policy.route is not None and "json" in head.media_type
 
 
-def must_be_read(head: Head, policy: Policy, claims: Claims) -> bool:
+def must_be_read(head: Head, policy: Policy, claimants: list[Claimant]) -> bool:
     """Of a request whose body is needed: whether it is refused if none of that body can be looked at."""
-    is_likely = bool(claims) and claims[0][1] >= Claim.LIKELY
+    is_likely = _strongest(claimants) >= Claim.LIKELY
     is_data = not head.media_type.startswith(_BINARY_TYPES)
     return bool(is_likely or is_data or policy.settings.scope.raw or policy.paths)
 
 
-def read_call(head: Head, data: bytes, policy: Policy, claims: Claims) -> Call | None:
+def read_call(head: Head, data: bytes, policy: Policy, claimants: list[Claimant]) -> Call | None:
     """None for a request that turns out to be outside the scope. Raises Unreadable."""
-    claim = claims[0][1] if claims else Claim.NONE
-    if not data and head.method != "POST":
-        claim = Claim.NONE
-        if head.method == "GET" and (reading := next((f for f, _ in claims if f.has_get(head)), None)):
-            return Call(reading(head, {}), {}, [], lambda: b"")
-    elif not data and claims and claims[0][0].has_get(head):  # such as a cancellation
-        return Call(claims[0][0](head, {}), {}, [], lambda: b"")
+    if not data and (format := _format_without_body(head, claimants)):
+        return Call(format, {}, list, bytes, Reuse(policy))
     try:
-        data = decompressed(data, head.headers)
+        plain = decompressed(data, head.headers)
     except Unreadable:
-        if must_be_read(head, policy, claims):
+        if must_be_read(head, policy, claimants):
             raise
         return None
-    if call := _read_body(head, data, policy, claims, claim):
-        call.is_large = len(data) > LARGE
+    call = _read_body(head, plain, policy, claimants if data or head.method == "POST" else [])
+    if call:
+        call.is_large = len(plain) > LARGE
     return call
 
 
-def _read_body(head: Head, data: bytes, policy: Policy, claims: Claims, claim: Claim) -> Call | None:
-    scope, content_type = policy.settings.scope, head.headers.get("content-type", "")
-    try:
-        body = _parse(data, content_type, claim >= Claim.LIKELY)
-    except Unreadable as error:
-        # Servers take JSON that we reject, such as that with stray bytes in it or after it.
-        is_other = scope.raw or head.media_type.endswith(JSON_LINES)
-        if claim >= Claim.LIKELY or ((isinstance(error, TooOdd) or not is_other) and _looks_like_call(data)):
-            raise
-        if scope.raw:
-            return _raw_call(head, data)
-        selecting = policy.paths or any(service.request_paths for service in policy.checking("request"))
-        if selecting and data and ("json" in head.media_type or data.lstrip()[:1] in b"{["):
-            raise
-        return None
+def _format_without_body(head: Head, claimants: list[Claimant]) -> Format | None:
+    """Fetching a stored response, or cancelling one, gets an answer that has to be guarded."""
+    candidates = {"GET": claimants, "POST": claimants[:1]}.get(head.method, [])
+    return next((format(head, {}) for format, _ in candidates if format.has_get(head)), None)
 
-    if format := _known_format(head, body.root, claims if claim else [], policy):
-        mended = isinstance(format, RepairsHistory) and format.repair_history(policy.earlier_refusals)
-        slots = without_fixed_parameters(format.request_slots())
-        if isinstance(body, JsonBody):
-            body.watch(slots)
-        return Call(format, body.root, slots, body if isinstance(body, JsonBody) else body.encode, mended)
-    return _other_call(head, data, body.root, body.encode, policy)
+
+def _read_body(head: Head, data: bytes, policy: Policy, claimants: list[Claimant]) -> Call | None:
+    is_likely = _strongest(claimants) >= Claim.LIKELY
+    try:
+        body = _parse(data, head.headers.get("content-type", ""), may_be_multipart=is_likely)
+    except Unreadable as error:
+        if is_likely or _must_be_json(head, data, policy, error):
+            raise
+        return _raw_call(head, data, policy) if policy.settings.scope.raw else None
+
+    format = _known_format(head, body.root, claimants, policy)
+    if format is None:
+        return _other_call(head, data, body, policy)
+    call = call_in(format, body.root, body.encode, policy, policy.earlier_refusals)
+    if isinstance(body, JsonBody):
+        call.body = body
+    return call
+
+
+def call_in(
+    format: Format, root: Any, encode: Callable[[], bytes], policy: Policy, earlier_refusals: EarlierRefusals
+) -> Call:
+    """For a request whose format is known. Its history is repaired first."""
+    is_repaired = isinstance(format, RepairsHistory) and format.repair_history(earlier_refusals)
+
+    def find_slots() -> list[Slot]:
+        return without_fixed_parameters(format.request_slots())
+
+    return Call(format, root, find_slots, encode, Reuse(policy), is_reshaped=is_repaired)
+
+
+def _must_be_json(head: Head, data: bytes, policy: Policy, error: Unreadable) -> bool:
+    """Whether a body that is not JSON is refused. Servers take some that we do not, as with stray bytes after it."""
+    is_raw = policy.settings.scope.raw
+    may_be_other_text = is_raw or head.media_type.endswith(JSON_LINES)
+    if (isinstance(error, TooOdd) or not may_be_other_text) and _looks_like_call(data):
+        return True
+    has_paths = policy.paths or any(service.request_paths for service in policy.checking("request"))
+    looks_like_json = "json" in head.media_type or data.lstrip()[:1] in b"{["
+    return bool(has_paths and data and looks_like_json and not is_raw)
 
 
 def _looks_like_call(data: bytes) -> bool:
@@ -134,41 +154,46 @@ def _parse(data: bytes, content_type: str, may_be_multipart: bool) -> Multipart 
     return JsonBody(data, content_type, strict=True)
 
 
-def _known_format(head: Head, root: Any, claims: Claims, policy: Policy) -> Format | None:
-    for format, _ in claims if isinstance(root, list) else ():
-        if format.takes_lists and format.fits({"batch": root}):
-            return format(head, {"batch": root})
+def _known_format(head: Head, root: Any, claimants: list[Claimant], policy: Policy) -> Format | None:
+    if isinstance(root, list):
+        batch = {"batch": root}
+        for format, _ in claimants:
+            if format.takes_lists and format.fits(batch):
+                return format(head, batch)
     if not isinstance(root, dict):
-        if claims and claims[0][1] >= Claim.LIKELY:
+        if _strongest(claimants) >= Claim.LIKELY:
             raise Unreadable("the body is not a JSON object")
         return None
-    if claims and claims[0][1] is Claim.CERTAIN:
-        return claims[0][0](head, root)
+    if _strongest(claimants) is Claim.CERTAIN:
+        return claimants[0].format(head, root)
     shape = {key.lower(): value for key, value in root.items()} | root  # servers written in Go ignore a key's case
-    for format, _ in claims:
+    for format, _ in claimants:
         if format.fits(root) or format.fits(shape):
             return format(head, root)
     scope = policy.settings.scope
     if scope.formats and (policy.route or scope.raw or policy.paths):
-        return next((each(head, root) for each in FORMATS if each.known_by_body and each.fits(shape)), None)
+        return next((format(head, root) for format in FORMATS if format.known_by_body and format.fits(shape)), None)
     return None
 
 
-def _other_call(head: Head, data: bytes, root: Any, encode: Callable[[], bytes], policy: Policy) -> Call | None:
-    raw, in_scope = policy.settings.scope.raw, select(root, policy.paths)
+def _other_call(head: Head, data: bytes, body: Multipart | JsonBody, policy: Policy) -> Call | None:
+    is_raw = policy.settings.scope.raw
+    in_scope = select(body.root, policy.paths)
     # What a service is to see has to be masked first, so its paths are in the scope too.
-    moderated = select(root, [path for service in policy.checking("request") for path in service.request_paths])
+    moderated = select(body.root, [path for service in policy.checking("request") for path in service.request_paths])
     if in_scope or moderated:
-        slots = selected_slots(root, in_scope | moderated, Kind.TEXT if raw and not in_scope else Kind.OUTSIDE)
-        return Call(OtherApi(head, {}), root, slots, encode)
-    if raw:
-        return _raw_call(head, data)
-    if any(service.response_paths for service in policy.checking("response")):
-        return Call(OtherApi(head, {}), root, [], encode)
-    return None
+        rest = Kind.TEXT if is_raw and not in_scope else Kind.OUTSIDE
+        slots = selected_slots(body.root, in_scope | moderated, rest)
+    elif is_raw:
+        return _raw_call(head, data, policy)
+    elif any(service.response_paths for service in policy.checking("response")):
+        slots = []
+    else:
+        return None
+    return Call(OtherApi(head, {}), body.root, slots.copy, body.encode, Reuse(policy))
 
 
-def _raw_call(head: Head, data: bytes) -> Call:
+def _raw_call(head: Head, data: bytes, policy: Policy) -> Call:
     body = Body.salvage(data, head.headers.get("content-type", ""))
     is_form = head.media_type == "application/x-www-form-urlencoded" and _FORM.fullmatch(body.text)
     kind = Kind.FORM if is_form and not body.text.startswith(("{", "[")) else Kind.JSON
@@ -179,4 +204,4 @@ def _raw_call(head: Head, data: bytes) -> Call:
             raise Unreadable("the body is binary and holds a value to mask, and changing it could corrupt it")
         return body.encode(slot.get())
 
-    return Call(OtherApi(head, {}), None, [slot], encode)
+    return Call(OtherApi(head, {}), None, lambda: [slot], encode, Reuse(policy))

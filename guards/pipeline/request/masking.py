@@ -1,0 +1,79 @@
+"""Masks the segments of a request that are read, and takes the others as the cache has them. See `reuse`."""
+
+from guards.common.offload import in_thread_if
+from guards.masking.labels import Findings
+from guards.masking.masker import Masker
+from guards.masking.remembered import Recollection
+from guards.masking.sightings import Sighting, sightings_in
+from guards.masking.steps import Steps, repeat
+from guards.masking.vault import Vault
+from guards.pipeline.remembering import CallersMemory
+from guards.pipeline.request.call import Call
+from guards.pipeline.request.contents import Contents
+from guards.text.edits import Edit
+
+
+class RequestMasking:
+    def __init__(self, call: Call, contents: Contents, memory: CallersMemory, vault: Vault) -> None:
+        self._call = call
+        self._reuse = call.reuse
+        self._contents = contents
+        self._memory = memory
+        self._vault = vault
+        self._fingerprint = b""
+        # These three are by the index of each segment that is read.
+        self._numbers: dict[int, list[int]] = {}
+        self._sightings: dict[int, list[Sighting]] = {}
+        self._steps: dict[int, Steps] = {}
+
+    async def mask(self, findings: Findings, remembers: bool) -> dict[int, str]:
+        """Returns the new text of each passage that changes. Raises Outdated."""
+        self._vault.begin_request()
+        await self._memory.catch_up()
+        masker = await in_thread_if(self._call.is_large, self._masker, findings, self._memory.recollection())
+        # Values are remembered first, so that the memory's own search finds them, now and at the next turn.
+        found = list(self._vault.met.values())
+        if remembers:
+            await self._memory.remember(found)
+        recollection = self._memory.recollection()
+        is_slow = self._call.is_large or recollection.is_slow_to_search
+        masked = await in_thread_if(is_slow, self._masked, masker, findings, recollection)
+        if remembers and (copies := list(self._vault.met.values())[len(found) :]):
+            await self._memory.remember(copies)  # a value that is in use does not expire
+        return masked
+
+    def _masker(self, findings: Findings, recollection: Recollection) -> Masker:
+        self._contents.share_findings(findings)
+        indexes = self._reuse.indexes_of(self._contents.slots)
+        self._numbers = {index: [] for index in self._reuse.in_order() if index not in self._reuse.reused}
+        for index, numbers in zip(indexes, self._contents.numbers_by_slot(), strict=True):
+            self._numbers[index] += numbers
+        for index, numbers in self._numbers.items():
+            self._sightings[index] = sightings_in(self._contents.passages.texts, findings, numbers)
+        by_segment = self._sightings | self._reuse.reused
+        sightings = [sighting for index in self._reuse.in_order() for sighting in by_segment[index]]
+        return Masker(self._vault, sightings, recollection)
+
+    def _masked(self, masker: Masker, findings: Findings, recollection: Recollection) -> dict[int, str]:
+        if self._reuse.is_active:
+            self._fingerprint = masker.fingerprint(recollection)
+        outcomes = self._reuse.outcomes(self._fingerprint)
+        passages = self._contents.passages
+        hits = masker.hits(passages, findings, recollection, self._memory.adopt)
+        edits: dict[int, list[Edit]] = {}
+        for index in self._reuse.in_order():
+            if index in outcomes:
+                if not repeat(outcomes[index].steps, self._vault):
+                    self._reuse.read_again(outcomes)
+                continue
+            self._steps[index] = Steps(self._vault)
+            for number in filter(hits.__contains__, self._numbers[index]):
+                edits[number] = masker.edits(passages.texts[number], hits[number], self._steps[index])
+        return self._contents.edited(edits)
+
+    def keep(self, masked: dict[int, str]) -> None:
+        """Gives the cache the segments that were read, once their masked texts have been written."""
+        for index, numbers in self._numbers.items():
+            is_changed = not masked.keys().isdisjoint(numbers)
+            steps = list(self._steps[index].taken)
+            self._reuse.keep(index, self._fingerprint, self._sightings[index], steps, is_changed)

@@ -1,0 +1,203 @@
+"""Guards each message once. An agent sends the same tools, instructions and history at every turn.
+
+1. The body is cut into segments: its top-level members and its messages. Each is known by a keyed digest of its bytes.
+2. For a segment that has been guarded before, the cache has its *sightings*: the values that the rules found in it.
+   It is hidden from the format, so only the new segments are walked and scanned.
+3. All segments' sightings together, with the caller's memory, decide what is looked for. That has a *fingerprint*.
+4. Under the same fingerprint, the cache has a segment's *outcome*: its masked bytes, and the steps that put its values
+   into the vault. Those are taken as they are.
+5. If a new message has a new value, the fingerprint is new, and no earlier segment has an outcome under it. They are
+   then read again, so that the value is masked in them too.
+
+For example, turn 9 of a conversation has 18 messages. If its last tool result holds no new value, the guard reads the
+last two messages. If it holds a new password, the guard reads all 18, and turn 10 again reads only two.
+
+The result is the same as without the cache. A request that needs all its text for another reason goes without it:
+one with a denial in it, one whose history has been repaired, and one for a moderation service.
+"""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from enum import IntEnum
+from hashlib import sha256
+from typing import NamedTuple, NoReturn
+
+from guards.masking.sightings import Sighting
+from guards.masking.steps import Step
+from guards.pipeline.policy import Policy
+from guards.wire import document
+from guards.wire.json_body import JsonBody
+from guards.wire.rewriting import rewrite
+from guards.wire.segments import Segment, segments_of
+from guards.wire.slots import Kind, Slot
+
+SMALLEST_BODY = 4000
+"""Bytes. A smaller body is read as fast as it is looked up."""
+
+
+class Outdated(Exception):
+    """Some segments that were hidden have to be read after all. The request is to be guarded again from its start."""
+
+
+class Place(IntEnum):
+    """Segments are masked in this order, as slots are."""
+
+    SETTINGS = 0
+    SYSTEM_MESSAGE = 1
+    TURN = 2
+
+
+class Outcome(NamedTuple):
+    masked: bytes | None
+    """None if masking has changed nothing."""
+    steps: Sequence[Step]
+
+
+class Reuse:
+    """What the cache has for one request. Segments go by their indexes. With none, the whole request is number 0."""
+
+    def __init__(self, policy: Policy) -> None:
+        self._policy = policy
+        self._data = b""
+        self._segments: list[Segment] = []
+        self._digests: list[bytes] = []
+        self._places: dict[int, Place] = {}
+        self._uncached: set[int] = set()
+        self._masked: dict[int, bytes] = {}
+        self.reused: dict[int, list[Sighting]] = {}
+        """The sightings of each segment that is not read."""
+
+    @property
+    def is_active(self) -> bool:
+        return bool(self._segments)
+
+    def look_up(self, body: JsonBody, format_name: str, caller: bytes) -> None:
+        if len(body.data) < SMALLEST_BODY or not body.is_plain or not isinstance(body.root, dict):
+            return
+        self._data = body.data
+        self._segments = segments_of(body.data, body.root)
+        self._digests = list(self._digests_of(body, format_name, caller))
+        for index, digest in enumerate(self._digests):
+            if entry := self._policy.message_cache.get(digest):
+                self._places[index] = Place(entry[0])
+                self.reused[index] = [self._sighting(*row) for row in entry[1] or ()]
+
+    def _digests_of(self, body: JsonBody, format_name: str, caller: bytes) -> Iterator[bytes]:
+        """What counts as text in a segment also depends on its place, and on the members beside it."""
+        members = [segment.path for segment in self._segments if not segment.is_message]
+        beside = [format_name, members, body.root.get("type"), body.root.get("role"), caller.hex()]
+        keyed = sha256(self._policy.cache_key + json.dumps(beside).encode())
+        view = memoryview(body.data)
+        for segment in self._segments:
+            digest = keyed.copy()
+            digest.update(ascii(segment.path[:-1] if segment.is_message else segment.path).encode())
+            digest.update(b"message" if segment.is_message else b"member")
+            digest.update(view[segment.start : segment.end])
+            yield digest.digest()
+
+    def _sighting(self, value: str, name: str, rank: int, is_distinctive: bool, begins_key: bool) -> Sighting:
+        rules = self._policy.scanner.rules
+        rule = rules[rank] if rank < len(rules) else self._policy.name_rules[name]
+        return Sighting(value, rule, rank, is_distinctive, begins_key)
+
+    def unread_slots(self, find_slots: Callable[[], list[Slot]]) -> list[Slot]:
+        with _hidden([self._segments[index] for index in self.reused]):
+            return find_slots()
+
+    def indexes_of(self, slots: Sequence[Slot]) -> list[int]:
+        """For each slot, the index of its segment."""
+        if not self._segments:
+            return [0] * len(slots)
+        by_path = {segment.path: index for index, segment in enumerate(self._segments) if index not in self.reused}
+        self._places.update(dict.fromkeys(by_path.values(), Place.SETTINGS))
+        indexes = []
+        for slot in slots:
+            index = next(by_path[slot.path[:depth]] for depth in (2, 1, 3) if slot.path[:depth] in by_path)
+            indexes.append(index)
+            if slot.turn >= 0:
+                self._places[index] = Place.TURN
+            elif slot.role == "system" and self._segments[index].is_message:
+                self._places[index] = Place.SYSTEM_MESSAGE
+            if slot.kind is Kind.MEDIA:  # what an attachment is may be said outside its segment
+                self._uncached.add(index)
+        return indexes
+
+    def in_order(self) -> list[int]:
+        return sorted(range(len(self._segments)), key=self._places.__getitem__) or [0]
+
+    def outcomes(self, fingerprint: bytes) -> dict[int, Outcome]:
+        """Those of the reused segments. Raises Outdated if one has none."""
+        outcomes = {}
+        for index in self.reused:
+            if entry := self._policy.message_cache.get(self._digests[index], fingerprint):
+                outcomes[index] = Outcome(*entry[1]) if entry[1] else Outcome(None, ())
+        if len(outcomes) < len(self.reused):
+            self.read_again(self.reused.keys() - outcomes.keys())
+        self._masked = {index: outcome.masked for index, outcome in outcomes.items() if outcome.masked}
+        return outcomes
+
+    def read_again(self, indexes: Iterable[int]) -> NoReturn:
+        for index in list(indexes):
+            del self.reused[index]
+        raise Outdated
+
+    def give_up(self) -> None:
+        """For a request that turns out to need all its text. Raises Outdated if some of that has been hidden."""
+        self._segments = []
+        self._masked = {}
+        if self.reused:
+            self.read_again(self.reused)
+
+    def keep(
+        self, index: int, fingerprint: bytes, sightings: list[Sighting], steps: list[Step], is_changed: bool
+    ) -> None:
+        """Takes a segment that has been read, once its masked texts are in the parsed body."""
+        segment = self._segments[index]
+        if is_changed:
+            text = self._data[segment.start : segment.end].decode()
+            self._masked[index] = rewrite(text, segment.owner[segment.key]).encode()
+        # A match, which a replacement takes its groups from, cannot be stored.
+        if index in self._uncached or any(sighting.match for sighting in sightings):
+            return
+        rows = [(value, rule.name, *facts) for value, rule, *facts, _ in sightings]
+        outcome = (self._masked.get(index), steps) if steps else None
+        self._policy.message_cache.put(self._digests[index], b"", int(self._places[index]), rows)
+        self._policy.message_cache.put(self._digests[index], fingerprint, 0, outcome)
+
+    @property
+    def has_changes(self) -> bool:
+        return bool(self._masked)
+
+    def encode(self) -> bytes:
+        """The body with its masked segments."""
+        view = memoryview(self._data)
+        pieces: list[bytes | memoryview] = []
+        copied = 0
+        for index, masked in sorted(self._masked.items()):
+            segment = self._segments[index]
+            pieces += [view[copied : segment.start], masked]
+            copied = segment.end
+        return b"".join([*pieces, view[copied:]])
+
+    def finish_in_root(self) -> None:
+        """Puts the reused segments into the parsed body in their masked form, so that it can be changed further."""
+        for index in self.reused.keys() & self._masked.keys():
+            segment = self._segments[index]
+            segment.owner[segment.key] = document.parse(self._masked[index].decode())
+        self._segments = []
+        self._masked = {}
+        self.reused = {}
+
+
+@contextmanager
+def _hidden(segments: list[Segment]) -> Iterator[None]:
+    """Meanwhile their values are null in the parsed body. The others keep their places."""
+    values = [segment.owner[segment.key] for segment in segments]
+    for segment in segments:
+        segment.owner[segment.key] = None
+    try:
+        yield
+    finally:
+        for segment, value in zip(segments, values, strict=True):
+            segment.owner[segment.key] = value

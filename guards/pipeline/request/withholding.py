@@ -1,0 +1,57 @@
+"""Decides what a denial in a request comes to.
+
+Clients send a message that was refused again, as history. Were it denied again, the conversation would be stuck for
+good. So only a denial in a new turn refuses the request. An earlier turn is withheld: a notice takes its place.
+"""
+
+from guards.pipeline.context import Denied, ExchangeContext
+from guards.pipeline.history import NOTICE
+from guards.pipeline.request.attachments import withhold
+from guards.pipeline.request.call import Call
+from guards.pipeline.request.contents import BinaryAttachment, Contents
+from guards.wire.slots import Slot
+
+
+class Withholding:
+    """Each method raises the denial, unless its subject has been refused in an earlier turn."""
+
+    def __init__(self, context: ExchangeContext, call: Call, contents: Contents) -> None:
+        self._context = context
+        self._call = call
+        self._contents = contents
+        self._refused_counts: dict[str, int] = {}  # by the refusal's message
+        self.passages: set[int] = set()
+        """The numbers of those that are withheld."""
+        self.attachments: list[BinaryAttachment] = []
+
+    def deny_passages(self, numbers: list[int], denial: Denied) -> None:
+        index = self._contents.owner(numbers[-1])
+        self._require_refused(index, self._contents.texts[index].slot, denial)
+        self.passages.update(numbers)
+
+    def deny_finding(self, number: int, denial: Denied) -> None:
+        """Joined parts are all withheld only where what is denied lies across them."""
+        numbers = self._contents.joined.get(number, [number])
+        if self.passages.isdisjoint(numbers):
+            self.deny_passages(numbers, denial)
+
+    def deny_attachment(self, binary: BinaryAttachment, denial: Denied) -> None:
+        slot = binary.attachment.slot
+        self._require_refused(binary.texts_before, slot, denial)
+        if not withhold(self._call.format.request, slot, NOTICE):
+            raise denial
+        self.attachments.append(binary)
+        self._call.is_reshaped = True
+
+    def _require_refused(self, index: int, slot: Slot, denial: Denied) -> None:
+        """`index` is the slot's place among the request's texts."""
+        self._call.reuse.give_up()  # which turns were refused shows only in the whole conversation
+        policy = self._context.policy
+        consumer = self._context.consumer
+        message = denial.refusal.message
+        if message not in self._refused_counts:
+            messages = [policy.settings.deny.message, message]
+            self._refused_counts[message] = policy.history.refused(self._contents.texts, consumer, messages)
+        if slot.turn < 0 or index >= self._refused_counts[message]:
+            policy.history.remember(denial.refusal, self._contents.texts, consumer)
+            raise denial
