@@ -1,4 +1,4 @@
-"""Puts an exchange's masked text and its attachments before a moderation service."""
+"""Has a moderation service judge an exchange's masked text and its attachments."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,27 +22,31 @@ from guards.wire.attachments import Attachment
 from guards.wire.paths import select, touches
 from guards.wire.slots import Slot
 
-_REMEMBERED_IDS = 20
+_MAX_REQUEST_IDS = 20  # how many of the services' request ids a report keeps
 
 
 @dataclass
 class Judged:
+    """What one service made of one group of texts, or of one attachment."""
+
     denial: Denied | None
     failure: Unavailable | None
     edits: list[list[Edit]]
-    """For each text of the group."""
+    """The service's edits to each text of the group."""
     level: str
 
 
 def media_of(attachment: Attachment) -> Media | None:
-    """None for what no service can fetch or read."""
-    if attachment.is_recording or (attachment.url and not attachment.url.lower().startswith("http")):
+    """Returns None for an attachment that no service can fetch or read."""
+    if attachment.is_recording:
+        return None
+    if attachment.url and not attachment.url.lower().startswith("http"):
         return None
     kind: Any = "image" if attachment.is_image else "file"
     return Media(kind, attachment.url, "" if attachment.url else attachment.base64)
 
 
-def highest(levels: Sequence[str]) -> str:
+def highest_level(levels: Sequence[str]) -> str:
     return max(levels, key=lambda level: LEVELS.get(level, -1), default="")
 
 
@@ -54,69 +58,99 @@ async def judge(
     session_id: str = "",
     done: bool = True,
 ) -> list[Judged]:
-    """The texts of a group, such as the parts of one message, are read as one."""
+    """Returns an outcome for each group. The texts of a group, such as the parts of one message, are read as one."""
     reference = context.reference if phase == "response" else ""
-    base = Check(phase, "", None, context.consumer, reference, context.chat_id, session_id, done)
-    checks = [replace(base, media=g) if isinstance(g, Media) else replace(base, text="\n".join(g)) for g in groups]
+    blank_check = Check(phase, "", None, context.consumer, reference, context.chat_id, session_id, done)
+    checks = []
+    for group in groups:
+        if isinstance(group, Media):
+            checks.append(replace(blank_check, media=group))
+        else:
+            checks.append(replace(blank_check, text="\n".join(group)))
     results = await service.judge(checks)
-    return [
-        Judged(
-            _denial(context, service, result),
-            result.failure,
-            [] if isinstance(group, Media) else by_text(group, result.edits, gap=1),
-            highest([verdict.level for verdict in result.verdicts]),
-        )
-        for group, result in zip(groups, results, strict=True)
-    ]
+
+    outcomes = []
+    for group, result in zip(groups, results, strict=True):
+        _record_request_ids(context, result)
+        denial = _denial(context, service, result)
+        edits = [] if isinstance(group, Media) else by_text(group, result.edits, gap=1)
+        level = highest_level([verdict.level for verdict in result.verdicts])
+        outcomes.append(Judged(denial, result.failure, edits, level))
+    return outcomes
 
 
 async def judge_answer(
     context: ExchangeContext, service: Service, texts: Sequence[str], session_id: str = "", done: bool = True
 ) -> Judged:
-    """Raises Denied or Unavailable. An answer may hold values too, which the service must not see."""
+    """Judges an answer's texts as one group. Raises Denied or Unavailable.
+
+    The texts are masked first, because an answer may hold values too, and the service must not see them.
+    """
     passages = Passages(texts)
-    findings = await find_all(context.policy, passages, sum(map(len, texts)) > LARGE)
+    is_large = sum(map(len, texts)) > LARGE
+    findings = await find_all(context.policy, passages, is_large)
     masked = masked_texts(passages, findings, context.vault.copy())
     (judged,) = await judge(context, service, "response", [masked], session_id, done)
     settle(context, "response", [judged])
-    for at, (text, sent, edits) in enumerate(zip(texts, masked, judged.edits, strict=True)):
-        if edits and sent != text:
-            judged.edits[at] = differences(text, splice(sent, edits))
+    # The service's edits refer to the masked text. Where that differs, they are worked out again for the real one.
+    for index, (text, masked_text, edits) in enumerate(zip(texts, masked, judged.edits, strict=True)):
+        if edits and masked_text != text:
+            judged.edits[index] = differences(text, splice(masked_text, edits))
     return judged
 
 
+async def judge_attachments(context: ExchangeContext, service: Service, attachments: Sequence[Attachment]) -> None:
+    """Judges those of an answer's attachments that the service accepts. Raises Denied or Unavailable."""
+    accepted = [media for media in map(media_of, attachments) if media and service.moderator.accepts("response", media)]
+    if accepted:
+        outcomes = await judge(context, service, "response", accepted)
+        settle(context, "response", outcomes)
+
+
 def settle(context: ExchangeContext, phase: Phase, outcomes: Sequence[Judged]) -> None:
-    """Raises the first denial, else the first failure unless the policy tolerates it."""
-    if denial := next((each.denial for each in outcomes if each.denial), None):
-        raise denial
-    failure = next((each.failure for each in outcomes if each.failure), None)
+    """Raises the first denial. If there is none, raises the first failure, unless the policy tolerates it."""
+    for outcome in outcomes:
+        if outcome.denial:
+            raise outcome.denial
+    failure = next((outcome.failure for outcome in outcomes if outcome.failure), None)
     if failure and not context.tolerates(failure, phase):
         raise failure
 
 
 def answer_slots_for(context: ExchangeContext, service: Service, answer: Any, slots: Sequence[Slot]) -> list[Slot]:
-    """The model's own words, and what the service's paths select. In an unknown API, paths are all we have."""
+    """Returns the slots that the service is to check: the model's own words, and what the service's paths select.
+
+    In an unknown API nothing tells which words are the model's, so there the paths alone decide, if any are set.
+    """
     selected = select(answer, service.response_paths)
-    only_paths = isinstance(context.format, OtherApi) and service.response_paths and answer is not None
-    return [slot for slot in slots if (slot.role and not only_paths) or (selected and touches(slot.path, selected))]
+    has_paths = bool(service.response_paths) and answer is not None
+    only_paths = has_paths and isinstance(context.format, OtherApi)
+    chosen = []
+    for slot in slots:
+        is_model_text = slot.role and not only_paths
+        if is_model_text or (selected and touches(slot.path, selected)):
+            chosen.append(slot)
+    return chosen
+
+
+def _record_request_ids(context: ExchangeContext, result: Result) -> None:
+    request_ids = context.report.request_ids
+    # A denial's id is the one that matters, so it goes last.
+    for verdict in (*result.verdicts, result.denial):
+        if verdict and verdict.request_id:
+            request_ids.append(verdict.request_id)
+    del request_ids[:-_MAX_REQUEST_IDS]
 
 
 def _denial(context: ExchangeContext, service: Service, result: Result) -> Denied | None:
-    verdict, ids = result.denial, context.report.request_ids
-    # A denial's id is the one that matters, so it goes last.
-    ids += [each.request_id for each in (*result.verdicts, verdict) if each and each.request_id]
-    del ids[:-_REMEMBERED_IDS]
+    verdict = result.denial
     if verdict is None:
         return None
-    settings, default = service.settings, context.policy.refusal
+    settings = service.settings
+    default = context.policy.refusal
     message = settings.message or verdict.message or default.message
     refusal = Refusal(settings.status or default.status, message, settings.bare_refusal)
-    reason = f"{service.name} found {verdict.label}" + f" (request {verdict.request_id})" * bool(verdict.request_id)
+    reason = f"{service.name} found {verdict.label}"
+    if verdict.request_id:
+        reason += f" (request {verdict.request_id})"
     return Denied(refusal, verdict.label, reason, verdict.level)
-
-
-async def judge_attachments(context: ExchangeContext, service: Service, attachments: Sequence[Attachment]) -> None:
-    """Those of an answer. Raises Denied or Unavailable."""
-    media = [each for each in map(media_of, attachments) if each and service.moderator.accepts("response", each)]
-    if media:
-        settle(context, "response", await judge(context, service, "response", media))

@@ -1,1 +1,1 @@
-"""The way of an answer, whole or streamed: deny words, moderate, restore."""
+"""Guards an answer, whole or streamed, in three steps: deny words, moderate, restore."""

@@ -1,37 +1,62 @@
-"""Lets a stream's text through as one moderation service passes it.
+"""A gate lets a stream's text through as one moderation service passes it.
 
-One check is out at a time, so a service sees the batches in order, and what arrives meanwhile
-makes the next batch. A batch begins with the end of the one before, so a phrase across the two is
-seen whole. While text keeps coming, that end is held back until the next batch has passed too:
-none of such a phrase goes out. When the upstream pauses, it is let go.
+The strategy:
+
+1. The gate has a `Track` on each channel that the service is to check. Unchecked text collects there.
+2. It sends that text as a batch when there are `batch_size` characters, when the oldest has waited for
+   `batch_seconds`, or when the answer ends. Under `stream: final_packet` it waits for the end.
+3. Only one check runs at a time, so the service sees the batches in order. What arrives meanwhile
+   makes the next batch.
+4. A batch begins with the last `OVERLAP` characters of the one before, so a phrase across the two is
+   seen whole.
+5. While text keeps coming, that overlap is held back until the next batch has passed too, so that no part
+   of such a phrase goes out. The gate lets it go when the upstream pauses or the channel closes.
+
+For example, with batches of 300 characters and an overlap of 100:
+
+    the service passes characters 0 to 300      the first 200 may go out
+    the service passes characters 200 to 600    the first 500 may go out
+    nothing arrives for PAUSE seconds           all 600 may go out
 """
 
 import asyncio
 import secrets
 import time
 from collections.abc import Callable
+from typing import NamedTuple
 
 from guards.moderation.service import Service
 from guards.moderation.windows import OVERLAP
 from guards.pipeline.answer.channel import Channel, Track
 from guards.pipeline.context import ExchangeContext
-from guards.pipeline.moderate import Judged, highest, judge_answer
+from guards.pipeline.moderate import Judged, highest_level, judge_answer
+from guards.text.edits import Edit
 
 PAUSE = 0.25
+"""The seconds without new text after which a channel's overlap is no longer held back."""
+
+
+class _BatchEntry(NamedTuple):
+    track: Track
+    length: int
+    """How many of the track's pending characters are in the batch. More may arrive during the check."""
 
 
 class Gate:
     def __init__(self, context: ExchangeContext, service: Service, wake: Callable[[], None]) -> None:
+        """The gate calls `wake` when a check has finished, so that its owner calls `advance`."""
         self.service = service
         self.holds_all = service.settings.stream == "final_packet"
         self.level = ""
-        self._context, self._wake = context, wake
+        """The highest risk level that the service has reported."""
+        self._context = context
+        self._wake = wake
         self._tracks: list[Track] = []
-        self._session = secrets.token_hex(16)
-        self._since: float | None = None  # when the oldest unchecked text came
-        self._task: asyncio.Task[Judged] | None = None
-        self._batch: list[tuple[Track, int]] = []
-        self._hold_back = 0
+        self._session_id = secrets.token_hex(16)
+        self._waiting_since: float | None = None  # when the oldest text that is in no batch yet arrived
+        self._check: asyncio.Task[Judged] | None = None
+        self._batch: list[_BatchEntry] = []
+        self._hold_back = 0  # how many characters stay held when the running check has passed
         self._last_text = ""
         self._told_done = False
 
@@ -40,62 +65,80 @@ class Gate:
 
     @property
     def busy(self) -> bool:
-        return self._task is not None
+        return self._check is not None
 
     @property
     def deadline(self) -> float | None:
-        """When `advance` will have something to do, even if nothing arrives."""
+        """The time at which `advance` will have something to do, even if nothing arrives."""
         if self.busy or self.holds_all:
             return None
-        times = [t.last_fed + PAUSE for t in self._tracks if t.passed < t.checked and not t.unchecked]
-        if self._since is not None:
-            times.append(self._since + self.service.settings.batch_seconds)
-        return min(times, default=None)
+        deadlines = [
+            track.last_fed + PAUSE for track in self._tracks if track.passed < track.checked and not track.unchecked
+        ]
+        if self._waiting_since is not None:
+            deadlines.append(self._waiting_since + self.service.settings.batch_seconds)
+        return min(deadlines, default=None)
 
     def advance(self, ended: bool) -> None:
         """Takes in a finished check and starts the next one that is due. Raises Denied."""
-        if self.holds_all and not (ended or self._task):
+        if self.holds_all and not (ended or self._check):
             return
         now = time.monotonic()
-        if self._task and self._task.done():
-            task, self._task = self._task, None
-            self._pass(task.result())
-        for track in self._tracks:
-            if not track.unchecked and (track.channel.closed or now >= track.last_fed + PAUSE):
-                track.passed = track.checked
-        self._tracks = [t for t in self._tracks if t.unchecked or not t.channel.closed]
+        if self._check and self._check.done():
+            finished_check = self._check
+            self._check = None
+            self._pass_batch(finished_check.result())
+        self._release_overlaps(now)
 
-        checking = sum(size for _, size in self._batch)
-        waiting = sum(track.unchecked for track in self._tracks) - checking
-        if waiting and self._since is None:
-            self._since = now
-        if self._task is None:
-            settings = self.service.settings
-            overdue = self._since is not None and now >= self._since + settings.batch_seconds
-            if ended or (not self.holds_all and (overdue or waiting >= settings.batch_size)):
-                self._start(ended, hold_back=0 if overdue else OVERLAP)
+        in_batch = sum(entry.length for entry in self._batch)
+        waiting = sum(track.unchecked for track in self._tracks) - in_batch
+        if waiting and self._waiting_since is None:
+            self._waiting_since = now
+        if self._check is not None:
+            return
+        settings = self.service.settings
+        is_overdue = self._waiting_since is not None and now >= self._waiting_since + settings.batch_seconds
+        is_due = not self.holds_all and (is_overdue or waiting >= settings.batch_size)
+        if ended or is_due:
+            self._start_check(ended, hold_back=0 if is_overdue else OVERLAP)
 
     def cancel(self) -> None:
-        if self._task and not self._task.cancel() and not self._task.cancelled():
-            self._task.exception()  # it has been seen, so asyncio need not log it
+        if self._check is None:
+            return
+        had_finished = not self._check.cancel()
+        if had_finished and not self._check.cancelled():
+            self._check.exception()  # asyncio would log an exception that nobody has asked for
 
-    def _start(self, done: bool, hold_back: int) -> None:
-        self._batch = [(track, track.unchecked) for track in self._tracks if track.unchecked]
-        texts = [track.text for track, _ in self._batch]
+    def _release_overlaps(self, now: float) -> None:
+        """Lets out the overlap of each channel that has paused or closed, and drops the finished tracks."""
+        for track in self._tracks:
+            has_stopped = track.channel.closed or now >= track.last_fed + PAUSE
+            if has_stopped and not track.unchecked:
+                track.passed = track.checked
+        self._tracks = [track for track in self._tracks if track.unchecked or not track.channel.closed]
+
+    def _start_check(self, done: bool, hold_back: int) -> None:
+        self._batch = [_BatchEntry(track, track.unchecked) for track in self._tracks if track.unchecked]
+        texts = [entry.track.text for entry in self._batch]
         if not texts:
-            if not (self._last_text and self.service.moderator.follows_sessions) or self._told_done:
+            # A service that follows sessions must hear that this one is done, but takes no call without content.
+            has_session = self._last_text and self.service.moderator.follows_sessions
+            if not has_session or self._told_done:
                 return
-            texts = [self._last_text]  # the service takes no call without content
-        self._last_text, self._told_done = texts[-1][-OVERLAP:], done
-        self._hold_back, self._since = hold_back, None
-        self._task = asyncio.create_task(judge_answer(self._context, self.service, texts, self._session, done))
-        self._task.add_done_callback(lambda _: self._wake())
+            texts = [self._last_text]
+        self._last_text = texts[-1][-OVERLAP:]
+        self._told_done = done
+        self._hold_back = hold_back
+        self._waiting_since = None
+        self._check = asyncio.create_task(judge_answer(self._context, self.service, texts, self._session_id, done))
+        self._check.add_done_callback(lambda _: self._wake())
 
-    def _pass(self, judged: Judged) -> None:
-        self.level = highest([self.level, judged.level])
-        for (track, size), edits in zip(self._batch, judged.edits, strict=False):
-            at = track.checked - len(track.context)
-            track.channel.edit(edit._replace(start=edit.start + at, end=edit.end + at) for edit in edits)
-            track.check_off(size, OVERLAP)
+    def _pass_batch(self, judged: Judged) -> None:
+        self.level = highest_level([self.level, judged.level])
+        # The check that only ends a session has a text but no batch, so the lengths may differ.
+        for (track, length), edits in zip(self._batch, judged.edits, strict=False):
+            offset = track.checked - len(track.overlap)  # where the text that was sent begins in the channel
+            track.channel.edit(Edit(edit.start + offset, edit.end + offset, edit.text) for edit in edits)
+            track.mark_checked(length, OVERLAP)
             track.passed = max(track.passed, track.checked - self._hold_back)
         self._batch = []

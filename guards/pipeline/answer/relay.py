@@ -1,34 +1,39 @@
-"""What the proxy passes a streamed answer through."""
+"""The interface through which the proxy passes a streamed answer."""
 
 from typing import Protocol
 
 
 class Waiter(Protocol):
-    async def wait(self) -> None: ...
+    async def wait(self) -> None:
+        """Returns when a check has finished or a timer has run out."""
 
 
 class Relay(Waiter, Protocol):
-    """The methods that return bytes return those for the client."""
+    """Takes the upstream's bytes. Each method that returns bytes returns those to send to the client."""
 
     @property
     def finished(self) -> bool:
-        """Nothing more will come out. Before the upstream's end, this means: cancel the upstream."""
+        """Whether all output has been returned. If the upstream has not ended yet, the caller cancels it."""
 
     @property
     def broken(self) -> bool:
-        """It has failed, and only breaking off the response can tell the client so."""
+        """Whether the relay has failed, and only breaking off the response can tell the client so."""
 
     @property
     def waiting(self) -> bool:
-        """Whether there may be output with no more input: await `wait`, then call `resume`."""
+        """Whether there may be output without more input. The caller then awaits `wait` and calls `resume`."""
 
-    def feed(self, data: bytes) -> bytes: ...
+    def feed(self, data: bytes) -> bytes:
+        """Takes the upstream's next packet."""
 
-    def end(self, complete: bool = True) -> bytes: ...
+    def end(self, complete: bool = True) -> bytes:
+        """Tells the relay that the upstream has ended. `complete` is False if it broke off."""
 
-    def resume(self) -> bytes: ...
+    def resume(self) -> bytes:
+        """Goes on after `wait`."""
 
     def fail(self, error: Exception) -> bytes:
-        """Ends it with an error."""
+        """Ends the stream with an error."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Cancels whatever is still running."""

@@ -1,9 +1,11 @@
-"""A stream that passes as it is, while a guard beside it takes notes, as under `mode: watch`."""
+"""Passes a stream on unchanged while a guard reads a copy for the report, as under `mode: watch`."""
 
 from guards.pipeline.answer.stream import GuardedStream
 
 
 class WatchedStream:
+    """Implements `Relay`. It returns the upstream's bytes at once, and discards what the guard returns."""
+
     broken = False
 
     def __init__(self, guard: GuardedStream) -> None:
