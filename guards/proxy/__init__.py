@@ -1,1 +1,1 @@
-"""Hooks, options and the awaitable stream: the only code that imports mitmproxy."""
+"""Connects the pipeline to mitmproxy's hooks and options. No other package imports mitmproxy."""

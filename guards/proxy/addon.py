@@ -1,12 +1,21 @@
 """The mitmproxy addon: its options and its hooks.
 
+mitmproxy calls the hooks for a flow in this order:
+
+1. `requestheaders` starts an `Exchange`, and has the body buffered if the request may be a model call.
+2. `request` guards the body, or refuses the request.
+3. `responseheaders` decides whether the answer passes, streams through a relay, or is read whole.
+4. `response` guards an answer that was read whole, and reports the exchange.
+
+`guard_oversize` and `guard_wait` are hooks of our own, which the classes in `internals` start.
+
 No hook may raise: mitmproxy would log the exception's message, and forward the flow.
 """
 
 import asyncio
 import os
 import sys
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NoReturn
 from weakref import WeakKeyDictionary
@@ -24,16 +33,18 @@ from guards.pipeline.websocket import GuardedSocket
 from guards.proxy import flows, journal, mitmweb, options
 from guards.proxy.draining import Draining
 from guards.proxy.internals import buffering, http_stream, websocket
-from guards.proxy.loading import Loading
+from guards.proxy.loading import PolicyLoader
 from guards.proxy.reporting import Reporting
 from guards.telemetry.report import Report
 
-_FAULT_PAUSE = 0.25  # a relay that cannot wait is polled
+_FAULT_PAUSE = 0.25  # a relay whose `wait` fails is polled at this interval, in seconds
 
 
 class Installer:
-    """What the script gives mitmproxy. When a script's file changes, mitmproxy drops its addons before
-    it knows whether the new one loads. So the guard is put beside the scripts, where that cannot reach it.
+    """The addon that the script gives mitmproxy. It only installs the real one, `Guard`.
+
+    When a script's file changes, mitmproxy drops its addons before it knows whether the new version loads.
+    So the guard is put next to the script loader in mitmproxy's own chain, where a reload cannot drop it.
     """
 
     name = "mitmguard-installer"
@@ -47,7 +58,8 @@ class Installer:
             addons.register(guard)
             options.reject_misspelt()
             scripts = addons.get("scriptloader")
-            addons.chain.insert(addons.chain.index(scripts) + 1 if scripts else len(addons.chain), guard)
+            position = addons.chain.index(scripts) + 1 if scripts else len(addons.chain)
+            addons.chain.insert(position, guard)
             guard.configure(set())
         except (ConfigError, exceptions.OptionsError) as error:
             _end_process(str(error))
@@ -56,7 +68,7 @@ class Installer:
 
 
 def _end_process(cause: str) -> NoReturn:
-    """mitmproxy may be listening already, and it swallows some errors of a script. So its loop must not run again."""
+    """Exits before mitmproxy's loop runs again: it may be listening already, and it swallows some script errors."""
     sys.stdout.flush()
     print(f"mitmguard: {cause}", file=sys.stderr, flush=True)
     os._exit(1)
@@ -68,10 +80,10 @@ class Guard:
     def __init__(self) -> None:
         self._draining = Draining()
         self._reporting = Reporting(lambda: self._draining.is_ready)
-        self._loading = Loading(lambda loaded: self._reporting.audit_to("config", loaded.config.audit))
+        self._policy_loader = PolicyLoader(lambda loaded: self._reporting.audit_to("config", loaded.config.audit))
         self._exchanges: WeakKeyDictionary[http.HTTPFlow, Exchange] = WeakKeyDictionary()
         self._has_ui = ctx.master.addons.get("view") is not None
-        self._watcher = asyncio.create_task(self._loading.watch())
+        self._reload_task = asyncio.create_task(self._policy_loader.watch())
         if self._has_ui:
             mitmweb.install_view()
 
@@ -85,19 +97,18 @@ class Guard:
             journal.current.write("listening", addresses=addresses, web_url=mitmweb.web_url())
 
     def configure(self, updated: set[str]) -> None:
-        chosen = ctx.options
-        path = Path(chosen.guard_config or os.environ.get("MITMGUARD_CONFIG") or shipped.CONFIG)
+        path = Path(ctx.options.guard_config or os.environ.get("MITMGUARD_CONFIG") or shipped.CONFIG)
         try:
             http_stream.install()
             websocket.install()
-            self._reporting.serve(chosen.guard_metrics_host, chosen.guard_metrics_port)
-            self._reporting.audit_to("option", chosen.guard_audit)
-            self._loading.use(path.expanduser(), Path(chosen.confdir).expanduser())
+            self._reporting.serve(ctx.options.guard_metrics_host, ctx.options.guard_metrics_port)
+            self._reporting.audit_to("option", ctx.options.guard_audit)
+            self._policy_loader.use(path.expanduser(), Path(ctx.options.confdir).expanduser())
         except ConfigError as error:
             raise exceptions.OptionsError(str(error)) from None
 
     def done(self) -> None:
-        self._watcher.cancel()
+        self._reload_task.cancel()
         self._reporting.stop()
 
     def requestheaders(self, flow: http.HTTPFlow) -> None:
@@ -105,13 +116,14 @@ class Guard:
             self._draining.opened(flow)
             if flow.response or flow.error:
                 return
-            policies = self._loading.policies
+            policies = self._policy_loader.policies
             assert policies, "the process ends if its first config does not load"
             head = flows.head_of(flow)
             exchange = Exchange(policies.choose(head), head)
             flow.request.stream = not exchange.needs_body()
             if not flow.request.stream:
-                buffering.guarded[flow], self._exchanges[flow] = None, exchange
+                buffering.guarded[flow] = None
+                self._exchanges[flow] = exchange
         except Exception as error:
             flows.refuse_fault(flow, error)
 
@@ -119,7 +131,8 @@ class Guard:
         exchange = self._exchanges.get(flow)
         try:
             if exchange and not flow.response:
-                flows.put(flow, flow.request, await exchange.request(flow.request.raw_content or b""))
+                outcome = await exchange.request(flow.request.raw_content or b"")
+                flows.apply_outcome(flow, flow.request, outcome)
                 if exchange.forwarding and not flow.response:
                     flows.forward(flow.request, exchange.forwarding)
         except Exception as error:
@@ -128,7 +141,8 @@ class Guard:
             self._finish(flow)
 
     def responseheaders(self, flow: http.HTTPFlow) -> None:
-        exchange, response = self._exchanges.get(flow), flow.response
+        exchange = self._exchanges.get(flow)
+        response = flow.response
         with logging_faults:
             self._draining.answering(flow)
         if response is None or response.raw_content is not None:
@@ -143,68 +157,81 @@ class Guard:
             log_fault(error)
             if response.status_code == 101:
                 flows.refuse(flow, 500, flows.INTERNAL_FAULT)
-            elif flow in self._exchanges:  # read whole, which works for streams too, and can refuse with a status
-                response.stream, buffering.guarded[flow] = False, None
+            elif flow in self._exchanges:
+                # Fall back to reading the answer whole. That works for streams too, and can refuse with a status.
+                response.stream = False
+                buffering.guarded[flow] = None
 
     def _prepare_answer(self, flow: http.HTTPFlow, response: http.Response, exchange: Exchange) -> None:
         handling = exchange.handling(response.status_code, flows.headers_of(response))
         response.stream = handling is not Handling.WHOLE
         if handling is Handling.SOCKET:
-            websocket.guarded[flow] = GuardedSocket(exchange.context, self._recorder(flow))
+            websocket.guarded[flow] = GuardedSocket(exchange.context, partial(self._record, flow))
             self._finish(flow)
         elif handling is Handling.PASS and not self._has_ui:
             self._finish(flow)
         elif response.stream:
             relay = None if isinstance(handling, Handling) else handling
-            buffering.guarded[flow] = mitmweb.Recording(relay, response.headers) if self._has_ui else relay
+            buffering.guarded[flow] = mitmweb.RecordingRelay(relay, response.headers) if self._has_ui else relay
             if isinstance(relay, GuardedStream):
                 flows.prepare_stream(flow, response)
 
     async def response(self, flow: http.HTTPFlow) -> None:
-        exchange, response = self._exchanges.get(flow), flow.response
+        exchange = self._exchanges.get(flow)
+        response = flow.response
         try:
-            if exchange and response and (data := response.raw_content) and not buffering.guarded.get(flow):
-                outcome = await exchange.answer(response.status_code, flows.headers_of(response), data)
-                if outcome is not None and self._has_ui:
-                    mitmweb.keep_upstream(flow, data, response.headers)
-                flows.put(flow, response, outcome)
+            if exchange and response:
+                await self._guard_whole_answer(flow, response, exchange)
             if flow in websocket.guarded and not flow.websocket:  # mitmproxy would pass it on as raw TCP
                 flows.refuse(flow, 502, "mitmguard cannot guard this WebSocket; set mitmproxy's `websocket` option")
-            if flow.response and not flow.response.stream:  # else its headers have left
+            if flow.response and not flow.response.stream:  # a stream's headers have gone out already
                 self._draining.answering(flow)
         except Exception as error:
             flows.refuse_fault(flow, error)
         self._finish(flow)
 
+    async def _guard_whole_answer(self, flow: http.HTTPFlow, response: http.Response, exchange: Exchange) -> None:
+        data = response.raw_content
+        went_through_relay = buffering.guarded.get(flow)
+        if not data or went_through_relay:
+            return
+        outcome = await exchange.answer(response.status_code, flows.headers_of(response), data)
+        if outcome is not None and self._has_ui:
+            mitmweb.keep_upstream(flow, data, response.headers)
+        flows.apply_outcome(flow, response, outcome)
+
     async def websocket_message(self, flow: http.HTTPFlow) -> None:
-        guarded = websocket.guarded.get(flow)
-        if guarded is None or flow.websocket is None:
+        socket = websocket.guarded.get(flow)
+        if socket is None or flow.websocket is None:
             return
         message = flow.websocket.messages[-1]
-        message.dropped = not guarded.watches  # first, so that a fault sends nothing
+        message.dropped = not socket.watches  # this comes first, so that nothing is sent after a fault
         with logging_faults:
-            if not guarded.reads(message.content, message.is_text):
+            if not socket.reads(message.content, message.is_text):
                 message.dropped = False
                 return
             if message.from_client:
-                await guarded.from_client(message.content)
+                await socket.from_client(message.content)
             else:
-                guarded.from_server(message.content)
-            out = guarded.to_server if message.from_client else guarded.to_client
-            if out and not guarded.watches:  # the others go before it, and mitmweb shows this one as sent
-                message.content, message.dropped = out.pop(), False
+                socket.from_server(message.content)
+            outbox = socket.to_server if message.from_client else socket.to_client
+            if outbox and not socket.watches:
+                # The last one takes this message's place, so mitmweb shows it as sent. The others go before it.
+                message.content = outbox.pop()
+                message.dropped = False
 
     def websocket_end(self, flow: http.HTTPFlow) -> None:
-        if guarded := websocket.guarded.pop(flow, None):
+        if socket := websocket.guarded.pop(flow, None):
             with logging_faults:
-                guarded.close()
+                socket.close()
 
     def error(self, flow: http.HTTPFlow) -> None:
         self._finish(flow)
 
     def guard_oversize(self, flow: http.HTTPFlow) -> None:
         try:
-            flows.put(flow, None, self._exchanges[flow].oversized("response" if flow.response else "request"))
+            outcome = self._exchanges[flow].oversized("response" if flow.response else "request")
+            flows.apply_outcome(flow, None, outcome)
         except Exception as error:
             flows.refuse_fault(flow, error)
         self._finish(flow)
@@ -217,22 +244,20 @@ class Guard:
             await asyncio.sleep(_FAULT_PAUSE)
 
     def _finish(self, flow: http.HTTPFlow) -> None:
-        """mitmweb keeps flows; their vaults must not stay with them."""
-        relay, exchange = buffering.guarded.pop(flow, None), self._exchanges.pop(flow, None)
+        """Reports the exchange and forgets it. mitmweb keeps flows, and their vaults must not stay with them."""
+        relay = buffering.guarded.pop(flow, None)
+        exchange = self._exchanges.pop(flow, None)
         with logging_faults:
             if exchange and exchange.forwarding:
                 flows.hide_credentials(flow.request, exchange.forwarding)
             if relay:
                 relay.close()
-            if isinstance(relay, mitmweb.Recording):
+            if isinstance(relay, mitmweb.RecordingRelay):
                 relay.keep_in(flow)
         if exchange and exchange.report.format:
-            self._recorder(flow)(exchange.report)
+            self._record(flow, exchange.report)
 
-    def _recorder(self, flow: http.HTTPFlow) -> Callable[[Report], None]:
-        def record(report: Report) -> None:
-            with logging_faults:
-                mitmweb.mark(flow, report)
-                self._reporting.record(report)
-
-        return record
+    def _record(self, flow: http.HTTPFlow, report: Report) -> None:
+        with logging_faults:
+            mitmweb.mark(flow, report)
+            self._reporting.record(report)

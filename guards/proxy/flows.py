@@ -11,25 +11,29 @@ from guards.pipeline.request.upstream import Forwarding
 from guards.wire.head import Head
 
 INTERNAL_FAULT = "mitmguard could not guard this flow: internal fault"
-_ABOUT_THE_BYTES = (b"content-encoding", b"content-md5", b"content-digest", b"repr-digest", b"digest")
+# These headers describe a body's bytes, so they are wrong once the body has changed.
+_ENCODING_AND_DIGEST_HEADERS = (b"content-encoding", b"content-md5", b"content-digest", b"repr-digest", b"digest")
 
 
 def headers_of(message: http.Message) -> dict[str, str]:
-    """As they are now, by name in lower case. mitmproxy's own mapping searches its list at each use."""
+    """Returns a copy of the headers, by name in lower case. mitmproxy's own mapping searches a list at each use."""
     headers: dict[str, str] = {}
-    for field in message.headers.fields:
-        name, value = field[0].decode("latin-1").lower(), field[1].decode("utf-8", "surrogateescape")
+    for raw_name, raw_value in message.headers.fields:
+        name = raw_name.decode("latin-1").lower()
+        value = raw_value.decode("utf-8", "surrogateescape")
         headers[name] = f"{headers[name]}, {value}" if name in headers else value
     return headers
 
 
 def head_of(flow: http.HTTPFlow) -> Head:
-    request, login = flow.request, flow.metadata.get("proxyauth")
+    request = flow.request
+    login = flow.metadata.get("proxyauth")  # a user name and a password
     user = login and login[0]
     return Head(request.method, request.host, request.path, headers_of(request), user, request.scheme, request.port)
 
 
-def put(flow: http.HTTPFlow, message: http.Message | None, outcome: bytes | Reply | None) -> None:
+def apply_outcome(flow: http.HTTPFlow, message: http.Message | None, outcome: bytes | Reply | None) -> None:
+    """A reply becomes the flow's response, bytes become the message's body, and None changes nothing."""
     if isinstance(outcome, Reply):
         flow.response = http.Response.make(outcome.status, outcome.body, {"content-type": outcome.content_type})
     elif outcome is not None:
@@ -38,21 +42,23 @@ def put(flow: http.HTTPFlow, message: http.Message | None, outcome: bytes | Repl
 
 
 def refuse(flow: http.HTTPFlow, status: int, message: str) -> None:
-    """Where no format can be asked. Both OpenAI's and Anthropic's clients read this shape."""
-    put(flow, None, Reply.json(status, anthropic_error(status, message)))
+    """Refuses a flow where no format can word the error. Both OpenAI's and Anthropic's clients read this shape."""
+    apply_outcome(flow, None, Reply.json(status, anthropic_error(status, message)))
 
 
 def refuse_fault(flow: http.HTTPFlow, error: Exception) -> None:
-    """For the last catch. mitmproxy forwards a flow whose hook has raised."""
+    """Handles an exception that has reached a hook. mitmproxy would forward a flow whose hook raises."""
     log_fault(error)
     refuse(flow, 500, INTERNAL_FAULT)
 
 
 def prepare_stream(flow: http.HTTPFlow, response: http.Response) -> None:
-    """A guarded stream goes on decompressed, and its length is not known."""
-    for name in _ABOUT_THE_BYTES:
+    """Corrects the headers for a guarded stream, which goes on decompressed and has no known length."""
+    for name in _ENCODING_AND_DIGEST_HEADERS:
         response.headers.pop(name, None)
-    if response.headers.pop("content-length", None) and response.is_http11 and flow.request.is_http11:
+    had_length = response.headers.pop("content-length", None)
+    is_http11 = response.is_http11 and flow.request.is_http11
+    if had_length and is_http11:
         response.headers["transfer-encoding"] = "chunked"
 
 
@@ -65,7 +71,7 @@ def forward(request: http.Request, forwarding: Forwarding) -> None:
 
 
 def hide_credentials(request: http.Request, forwarding: Forwarding) -> None:
-    """Once they are sent, the proxy's own credentials leave the flow, which is printed, shown and saved."""
+    """Removes the proxy's own credentials once they are sent, because a flow is printed, shown and saved."""
     for name in forwarding.headers:
         request.headers.pop(name, None)
     if forwarding.query:
@@ -73,11 +79,18 @@ def hide_credentials(request: http.Request, forwarding: Forwarding) -> None:
 
 
 def _set_body(message: http.MessageData, body: bytes) -> None:
-    """As setting `content` does, in one pass over the headers."""
-    fields, length, is_framed = [], b"%d" % len(body), False
+    """Sets the body and corrects the headers, as mitmproxy's `content` setter does, but in one pass over them."""
+    length = b"%d" % len(body)
+    fields = []
+    has_framing = False
     for name, value in message.headers.fields:
-        if (lower := name.lower()) not in _ABOUT_THE_BYTES:
-            is_framed |= lower in (b"content-length", b"transfer-encoding")
-            fields.append((name, length if lower == b"content-length" else value))
-    message.headers.fields = tuple(fields if is_framed else [*fields, (b"content-length", length)])
+        lower_name = name.lower()
+        if lower_name in _ENCODING_AND_DIGEST_HEADERS:
+            continue
+        if lower_name in (b"content-length", b"transfer-encoding"):
+            has_framing = True
+        fields.append((name, length if lower_name == b"content-length" else value))
+    if not has_framing:
+        fields.append((b"content-length", length))
+    message.headers.fields = tuple(fields)
     message.content = body

@@ -21,7 +21,7 @@ class Journal:
             file.write(json.dumps({"kind": kind, **fields}) + "\n")
 
     def read(self, kind: Kind) -> list[Entry]:
-        """A line that is still being written is left out."""
+        """Returns the entries of this kind. A line that is still being written is left out."""
         text = self.path.read_text("ascii") if self.path.exists() else ""
         entries = [json.loads(line) for line in text.split("\n")[:-1]]
         return [entry for entry in entries if entry["kind"] == kind]

@@ -14,17 +14,21 @@ FILE_NAME = "mitmguard-key"
 
 
 def placeholder_key(configured: SecretStr | None, folder: Path, shared: bool = False) -> bytes:
-    """From the config, else MITMGUARD_KEY, else a file in `folder` that is made on first use."""
-    key = ((configured and configured.get_secret_value()) or os.environ.get("MITMGUARD_KEY", "")).strip()
+    """Takes the key from the config, else from MITMGUARD_KEY, else from a file in `folder` that is made on first use.
+
+    `shared` says that replicas share a store. Each would make a different file, so the key must then be given.
+    """
+    from_config = configured.get_secret_value() if configured else ""
+    key = (from_config or os.environ.get("MITMGUARD_KEY", "")).strip()
     if shared and not key:
         raise ConfigError("`store` needs a key that all replicas share. Set MITMGUARD_KEY, or `key` in the config.")
-    return (key or _stored(folder / FILE_NAME)).encode("utf-8", "surrogateescape")
+    return (key or _read_key_file(folder / FILE_NAME)).encode("utf-8", "surrogateescape")
 
 
-def _stored(path: Path) -> str:
+def _read_key_file(path: Path) -> str:
     if not path.exists():
         try:
-            _create(path)
+            _create_key_file(path)
         except OSError as error:
             raise ConfigError(f"{path}: cannot be written: {error.strerror}. Set MITMGUARD_KEY instead.") from None
     key = read_text(path).strip()
@@ -33,8 +37,8 @@ def _stored(path: Path) -> str:
     return key
 
 
-def _create(path: Path) -> None:
-    """The file appears whole and owner-readable, and of two proxies that start together one wins."""
+def _create_key_file(path: Path) -> None:
+    """Links a finished draft into place, so the file is whole and owner-readable. If two proxies race, one wins."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft:
         draft.write(secrets.token_hex(32) + "\n")

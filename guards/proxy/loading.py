@@ -1,10 +1,11 @@
-"""The policies in force, and their replacement when a file that they came from changes."""
+"""Loads the policies, and loads them again when a file that they came from changes."""
 
 import asyncio
 import logging
 import socket
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 from guards.common import limits
 from guards.config.files import ConfigError
@@ -21,64 +22,90 @@ logger = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.5
 
-Stamps = dict[Path, tuple[int, int, int] | None]
+
+class _Stamp(NamedTuple):
+    """The facts about a file that tell whether it has changed."""
+
+    modified_ns: int
+    size: int
+    inode: int
 
 
-def _stamp(path: Path) -> tuple[int, int, int] | None:
+_Stamps = dict[Path, _Stamp | None]
+
+
+class _Source(NamedTuple):
+    config_path: Path
+    confdir: Path
+
+
+class _Built(NamedTuple):
+    loaded: Loaded
+    policies: Policies
+
+
+def _stamp(path: Path) -> _Stamp | None:
     try:
         status = path.stat()
     except OSError:
         return None
-    return status.st_mtime_ns, status.st_size, status.st_ino
+    return _Stamp(status.st_mtime_ns, status.st_size, status.st_ino)
 
 
 def _local_user(config: Config) -> str | None:
-    """Under `run`. The confdir is one user's already, but Redis may serve many machines."""
+    """Names the user under `mitmguard run`, and returns None otherwise.
+
+    The confdir belongs to one user already, so the name is empty there. Redis may serve many machines.
+    """
     if journal.current is None:
         return None
     return f"{Path.home()} on {socket.gethostname()}" if config.store else ""
 
 
-class Loading:
+class PolicyLoader:
     def __init__(self, prepare: Callable[[Loaded], None]) -> None:
         """`prepare` sees each config before it takes effect, and may raise ConfigError."""
         self._prepare = prepare
         self._history = History()
         self._stores = Stores()
-        self._source: tuple[Path, Path] | None = None
-        self._stamps: Stamps = {}
+        self._source: _Source | None = None
+        self._stamps: _Stamps = {}
         self.policies: Policies | None = None
 
     def use(self, path: Path, confdir: Path) -> None:
-        """Raises ConfigError, and then leaves the policies as they were."""
-        if (path, confdir) == self._source:
+        """Loads this config, unless it is in use already. Raises ConfigError, and then keeps the old policies."""
+        source = _Source(path, confdir)
+        if source == self._source:
             return
-        stamps: Stamps = {}
-        self._install(*self._build(path, confdir, stamps))
-        self._source, self._stamps = (path, confdir), stamps
+        stamps: _Stamps = {}
+        self._install(self._build(source, stamps))
+        self._source = source
+        self._stamps = stamps
         logger.info(f"mitmguard: guarding with {path}")
 
     async def watch(self) -> None:
-        last: Stamps = {}
+        """Polls the config's files until it is cancelled."""
+        previous: _Stamps = {}
         while True:
             await asyncio.sleep(_POLL_SECONDS)
-            now = {path: _stamp(path) for path in self._stamps}
-            # A file that is being written could load as a weaker policy, so it has to stand still first.
-            if now != self._stamps and now == last:
-                await self._reload(now)
-            last = now
+            current = {path: _stamp(path) for path in self._stamps}
+            # A file that is being written could load as a weaker policy, so it must stay the same for two polls.
+            if current != self._stamps and current == previous:
+                await self._reload(current)
+            previous = current
 
-    async def _reload(self, stamps: Stamps) -> None:
+    async def _reload(self, stamps: _Stamps) -> None:
         source = self._source
         assert source
         stamps = dict(stamps)
         try:
-            if (stamp := stamps[source[0]]) and not stamp[1]:
-                raise ConfigError(f"{source[0]} is empty. For the default policy, write {{}}")
-            built = await asyncio.to_thread(self._build, *source, stamps)
-            if source == self._source:
-                self._install(*built)
-                logger.info(f"mitmguard: reloaded {source[0]}")
+            config_stamp = stamps[source.config_path]
+            if config_stamp and config_stamp.size == 0:
+                raise ConfigError(f"{source.config_path} is empty. For the default policy, write {{}}")
+            built = await asyncio.to_thread(self._build, source, stamps)
+            if source == self._source:  # `use` may have chosen another config meanwhile
+                self._install(built)
+                logger.info(f"mitmguard: reloaded {source.config_path}")
         except ConfigError as error:
             logger.error(f"mitmguard: keeping the old policy: {error}")
         except Exception as error:
@@ -86,15 +113,22 @@ class Loading:
         if source == self._source:
             self._stamps = stamps
 
-    def _build(self, path: Path, confdir: Path, stamps: Stamps) -> tuple[Loaded, Policies]:
-        loaded = load(path, lambda file: stamps.__setitem__(file, _stamp(file)))
-        config = loaded.config
-        key = placeholder_key(config.key, confdir, shared=config.store is not None)
-        store, memory = self._stores.open(config, key, confdir)
-        return loaded, Policies(loaded, key, store, self._history, memory, _local_user(config))
+    def _build(self, source: _Source, stamps: _Stamps) -> _Built:
+        """Adds the stamp of each file that it reads to `stamps`, even if it then fails."""
 
-    def _install(self, loaded: Loaded, policies: Policies) -> None:
-        self._prepare(loaded)
-        self.policies, limits.current = policies, loaded.config.limits
-        for warning in loaded.warnings:
+        def note_file(path: Path) -> None:
+            stamps[path] = _stamp(path)
+
+        loaded = load(source.config_path, note_file)
+        config = loaded.config
+        key = placeholder_key(config.key, source.confdir, shared=config.store is not None)
+        store, memory = self._stores.open(config, key, source.confdir)
+        policies = Policies(loaded, key, store, self._history, memory, _local_user(config))
+        return _Built(loaded, policies)
+
+    def _install(self, built: _Built) -> None:
+        self._prepare(built.loaded)
+        self.policies = built.policies
+        limits.current = built.loaded.config.limits
+        for warning in built.loaded.warnings:
             logger.warning(f"mitmguard: {warning}")

@@ -1,4 +1,4 @@
-"""Runs mitmdump or mitmweb with the addon. As a module, it is the proxy that another command starts."""
+"""Runs mitmdump or mitmweb with the addon. Run as a module, this is the proxy that another command starts."""
 
 import json
 import logging
@@ -16,20 +16,21 @@ from guards.proxy import journal
 
 
 def serve(web: bool, arguments: list[str]) -> None:
-    """`arguments` are mitmproxy's own, and go after the defaults here."""
-    logging.getLogger("mitmproxy.proxy.server").setLevel(logging.WARNING)  # four lines for each connection
+    """`arguments` are mitmproxy's own. They go after the defaults that are set here."""
+    logging.getLogger("mitmproxy.proxy.server").setLevel(logging.WARNING)  # it logs four lines a connection
     defaults = ["-s", str(shipped.ADDON)]
-    if not any(each.startswith(("--listen-host", "listen_host=")) for each in arguments):
+    if not any(argument.startswith(("--listen-host", "listen_host=")) for argument in arguments):
         defaults += ["--listen-host", "127.0.0.1"]
     if web:
         main.mitmweb([*defaults, *arguments])
     else:
-        quiet = [] if any("flow_detail" in each.replace("-", "_") for each in arguments) else ["--flow-detail", "0"]
-        main.mitmdump([*defaults, *quiet, *arguments])
+        if not any("flow_detail" in argument.replace("-", "_") for argument in arguments):
+            defaults += ["--flow-detail", "0"]
+        main.mitmdump([*defaults, *arguments])
 
 
 def certificate_authority(confdir: Path) -> Path:
-    """Makes it if mitmproxy has not yet."""
+    """Returns the path of the CA certificate, and creates the CA if mitmproxy has not done so yet."""
     path = confdir / f"{options.CONF_BASENAME}-ca-cert.pem"
     if not path.exists():
         certs.CertStore.from_store(confdir, options.CONF_BASENAME, options.KEY_SIZE)
@@ -37,13 +38,14 @@ def certificate_authority(confdir: Path) -> Path:
 
 
 def _end_with_parent() -> None:
+    """Stops the proxy when standard input closes, which means that the parent process has ended."""
     while os.read(0, 1):
         pass
     os.kill(os.getpid(), signal.SIGINT)
 
 
 if __name__ == "__main__":
-    # The arguments come on standard input, since they may hold a password. Its end means the parent's.
+    # The arguments come on standard input, since they may hold a password.
     _web, _arguments, _journal = json.loads(sys.stdin.readline())
     journal.current = journal.Journal(Path(_journal))
     threading.Thread(target=_end_with_parent, daemon=True).start()

@@ -9,6 +9,7 @@ from mitmproxy import contentviews, ctx, http
 from guards.common import limits
 from guards.common.errors import Unreadable
 from guards.formats import FORMATS
+from guards.formats.base import Format
 from guards.formats.other import OtherApi
 from guards.pipeline.answer.relay import Relay
 from guards.proxy import transcript
@@ -26,11 +27,12 @@ _MARKS = {
     "would_mask": ":eyes:",
     "would_deny": ":eyes:",
 }
-_UPSTREAM = "mitmguard_upstream"
+_UPSTREAM_KEY = "mitmguard_upstream"
 
 
 def mark(flow: http.HTTPFlow, report: Report) -> None:
-    flow.marked = _MARKS.get(verdict := report.verdict, flow.marked)
+    verdict = report.verdict
+    flow.marked = _MARKS.get(verdict, flow.marked)
     flow.comment = report.summary
     flow.metadata |= {
         "mitmguard": verdict,
@@ -41,18 +43,20 @@ def mark(flow: http.HTTPFlow, report: Report) -> None:
 
 
 def keep_upstream(flow: http.HTTPFlow, data: bytes, headers: http.Headers) -> None:
-    """What the model said, which may differ from what the client gets."""
+    """Keeps the beginning of what the model said in the flow, since the client may get something else."""
     with suppress(Unreadable):
         data = Decompressor(headers.get("content-encoding", "")).feed(data[: limits.SHOWN_BYTES])
-        flow.metadata[_UPSTREAM] = [headers.get("content-type", ""), data[: limits.SHOWN_BYTES]]
+        flow.metadata[_UPSTREAM_KEY] = [headers.get("content-type", ""), data[: limits.SHOWN_BYTES]]
 
 
-class Recording:
-    """Keeps the beginning of what goes into a relay and of what comes out."""
+class RecordingRelay:
+    """Wraps a relay, and keeps the beginning of its input and its output. With no relay, the bytes pass as they are."""
 
     def __init__(self, relay: Relay | None, headers: http.Headers) -> None:
-        self._relay, self._headers = relay, http.Headers(headers.fields)
-        self._in, self._out = bytearray(), bytearray()
+        self._relay = relay
+        self._headers = http.Headers(headers.fields)  # a copy, since the stream's headers are about to change
+        self._input = bytearray()
+        self._output = bytearray()
         self._ended = False
 
     @property
@@ -68,65 +72,78 @@ class Recording:
         return bool(self._relay and self._relay.waiting)
 
     def feed(self, data: bytes) -> bytes:
-        self._in += data[: limits.SHOWN_BYTES - len(self._in)]
-        return self._kept(self._relay.feed(data) if self._relay else data)
+        self._input += data[: limits.SHOWN_BYTES - len(self._input)]
+        return self._record_output(self._relay.feed(data) if self._relay else data)
 
     def end(self, complete: bool = True) -> bytes:
         self._ended = True
-        return self._kept(self._relay.end(complete)) if self._relay else b""
+        return self._record_output(self._relay.end(complete)) if self._relay else b""
 
     async def wait(self) -> None:
         if self._relay:
             await self._relay.wait()
 
     def resume(self) -> bytes:
-        return self._kept(self._relay.resume()) if self._relay else b""
+        return self._record_output(self._relay.resume()) if self._relay else b""
 
     def fail(self, error: Exception) -> bytes:
-        return self._kept(self._relay.fail(error)) if self._relay else b""
+        return self._record_output(self._relay.fail(error)) if self._relay else b""
 
     def close(self) -> None:
         if self._relay:
             self._relay.close()
 
     def keep_in(self, flow: http.HTTPFlow) -> None:
-        keep_upstream(flow, bytes(self._in), self._headers)
+        keep_upstream(flow, bytes(self._input), self._headers)
         if flow.response and flow.response.raw_content is None:
-            flow.response.raw_content = bytes(self._out)
+            flow.response.raw_content = bytes(self._output)
 
-    def _kept(self, data: bytes) -> bytes:
-        self._out += data[: limits.SHOWN_BYTES - len(self._out)]
+    def _record_output(self, data: bytes) -> bytes:
+        self._output += data[: limits.SHOWN_BYTES - len(self._output)]
         return data
 
 
+def _format_of(flow: http.HTTPFlow) -> Format:
+    """Reads the request again, as it went to the model."""
+    body = flow.request.get_content(strict=False) or b""
+    content_type = flow.request.headers.get("content-type", "")
+    try:
+        if content_type.startswith("multipart/"):
+            request = Multipart(body, content_type).root
+        else:
+            request = document.parse(Body.decode(body, content_type).text)
+    except Unreadable:
+        request = {"body": body.decode("utf-8", "replace")}
+    name = flow.metadata["mitmguard_format"]
+    format_class = next((candidate for candidate in FORMATS if candidate.name == name), OtherApi)
+    return format_class(head_of(flow), request if isinstance(request, dict) else {"batch": request})
+
+
 def _conversation(data: bytes, flow: http.HTTPFlow, message: http.Message) -> str:
+    """Returns the view's text: what the model saw for a request, and what it said for a response."""
     if not flow.metadata.get("mitmguard_sent"):
         return f"The model saw nothing: {flow.comment}"
-    sent, content_type = flow.request.get_content(strict=False) or b"", flow.request.headers.get("content-type", "")
-    try:
-        is_form = content_type.startswith("multipart/")
-        request = (
-            Multipart(sent, content_type).root if is_form else document.parse(Body.decode(sent, content_type).text)
-        )
-    except Unreadable:
-        request = {"body": sent.decode("utf-8", "replace")}
-    kind = next((each for each in FORMATS if each.name == flow.metadata["mitmguard_format"]), OtherApi)
-    format = kind(head_of(flow), request if isinstance(request, dict) else {"batch": request})
+    format = _format_of(flow)
     if message is flow.request:
         return transcript.of_request(format)
-    content_type, data = flow.metadata.get(_UPSTREAM) or (message.headers.get("content-type", ""), data)
+    if upstream := flow.metadata.get(_UPSTREAM_KEY):
+        content_type, data = upstream
+    else:
+        content_type = message.headers.get("content-type", "")
     return transcript.of_answer(format, data, media_type(content_type))
 
 
 def _priority(flow: Any, message: Any) -> float:
-    """In a UI only: `install_view` is not called for mitmdump."""
-    return 5 if isinstance(flow, http.HTTPFlow) and message and "mitmguard" in flow.metadata else -1
+    """Makes this the default view of a guarded flow. mitmdump is not affected, since it gets no `install_view`."""
+    is_guarded = isinstance(flow, http.HTTPFlow) and "mitmguard" in flow.metadata
+    return 5 if is_guarded and message else -1
 
 
 class _View:
-    """For mitmproxy 12."""
+    """The content view, in the interface of mitmproxy 12."""
 
-    name, syntax_highlight = "Conversation", "none"
+    name = "Conversation"
+    syntax_highlight = "none"
 
     def prettify(self, data: bytes, metadata: Any) -> str:
         return _conversation(data, metadata.flow, metadata.http_message)
@@ -139,14 +156,14 @@ class _View:
 
 
 class _OlderView(_View):
-    """For mitmproxy 11."""
+    """The same view, in the interface of mitmproxy 11."""
 
-    def __call__(self, data: bytes, **given: Any) -> tuple[str, Iterator[list[tuple[str, str]]]]:
-        text = _conversation(data, given["flow"], given["http_message"])
+    def __call__(self, data: bytes, **keywords: Any) -> tuple[str, Iterator[list[tuple[str, str]]]]:
+        text = _conversation(data, keywords["flow"], keywords["http_message"])
         return self.name, ([("text", line)] for line in text.split("\n"))
 
-    def render_priority(self, data: bytes, metadata: Any = None, **given: Any) -> float:
-        return _priority(given.get("flow"), given.get("http_message"))
+    def render_priority(self, data: bytes, metadata: Any = None, **keywords: Any) -> float:
+        return _priority(keywords.get("flow"), keywords.get("http_message"))
 
 
 def install_view() -> None:
@@ -155,7 +172,7 @@ def install_view() -> None:
 
 
 def web_url() -> str | None:
-    """Where mitmweb's pages are, if this is mitmweb. From mitmproxy 12 on, the address holds a token."""
+    """Returns mitmweb's address, or None if this is not mitmweb. From mitmproxy 12 on, the address holds a token."""
     if "web_port" not in ctx.options:
         return None
     return getattr(ctx.master, "web_url", f"http://{ctx.options.web_host}:{ctx.options.web_port}/")

@@ -15,7 +15,7 @@ OPTIONS = {
     "guard_metrics_host": ("127.0.0.1", "The address to serve metrics on."),
     "guard_drain_seconds": (25, "How long open flows may go on after SIGTERM."),
 }
-_ALIKE = 0.8  # how alike two names must be for one to count as a misspelling of the other
+_MIN_SIMILARITY = 0.8  # how alike two names must be for one to count as a misspelling of the other
 
 
 def add_to(loader: Loader) -> None:
@@ -32,6 +32,7 @@ def reject_misspelt() -> None:
     """Raises ConfigError. mitmproxy keeps an unknown option for a later script, and never complains of it."""
     known = list(OPTIONS)
     for name in ctx.options.deferred:
-        plain = name.strip().lower().replace("-", "_")
-        if plain.startswith(("guard_", "mitmguard_")) or difflib.get_close_matches(plain, known, 1, _ALIKE):
-            raise ConfigError(f"there is no option {name!r}. {did_you_mean(plain, known)}")
+        normalised = name.strip().lower().replace("-", "_")
+        has_our_prefix = normalised.startswith(("guard_", "mitmguard_"))
+        if has_our_prefix or difflib.get_close_matches(normalised, known, n=1, cutoff=_MIN_SIMILARITY):
+            raise ConfigError(f"there is no option {name!r}. {did_you_mean(normalised, known)}")

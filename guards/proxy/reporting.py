@@ -29,19 +29,20 @@ class Reporting:
             self._traces = traces.Traces()
 
     def serve(self, host: str, port: int) -> None:
-        """Port 0 serves nothing."""
+        """Serves the metrics at this address instead of the previous one. Port 0 serves nothing."""
         if (host, port) == self._address:
             return
         if self._server:
             self._server.stop()
-        self._server, self._address = None, (host, port)
+        self._server = None
+        self._address = (host, port)
         try:
             self._server = MetricsServer(host, port, self._is_ready) if port else None
         except (OSError, OverflowError) as error:
             raise ConfigError(f"cannot serve metrics on {host}:{port}: {error}. Choose another port.") from None
 
     def audit_to(self, source: str, path: str | None) -> None:
-        """The option and the config can each name a file."""
+        """Sets or removes the audit file of `source`. The option and the config can each name one."""
         if not path:
             self._audits.pop(source, None)
             return
@@ -52,7 +53,8 @@ class Reporting:
 
     def record(self, report: Report) -> None:
         log.write(report)
-        for audit in {each.path: each for each in self._audits.values()}.values() if self._audits else ():
+        audits_by_path = {audit.path: audit for audit in self._audits.values()}  # both sources may name one file
+        for audit in audits_by_path.values():
             audit.record(report)
         if journal.current:
             journal.current.write(

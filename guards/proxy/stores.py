@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 
-class Opened(NamedTuple):
+class OpenedStore(NamedTuple):
     store: Store
     memory: Memory
 
@@ -33,29 +33,30 @@ def redis_store(url: str, key: bytes) -> "RedisStore":
 
 
 class Stores:
-    """A reload keeps its connections, and all that the process remembers."""
+    """Outlives a config, so that a reload keeps the connections and all that the process remembers."""
 
     def __init__(self) -> None:
         self._in_process = MemoryStore()
-        self._opened: dict[tuple[str | Path | None, bytes], Opened] = {}
+        self._opened: dict[tuple[str | Path | None, bytes], OpenedStore] = {}
 
-    def open(self, config: Config, key: bytes, confdir: Path) -> Opened:
+    def open(self, config: Config, key: bytes, confdir: Path) -> OpenedStore:
         """Raises ConfigError."""
-        place: str | Path | None = None
+        location: str | Path | None = None
         if config.store:
-            place = config.store.get_secret_value()
+            location = config.store.get_secret_value()
         elif config.remember_days:
-            place = confdir / sqlite.FILE_NAME
-        if (place, key) not in self._opened:
-            store = self._connect(place, key)
-            self._opened[place, key] = Opened(store, Memory(store))
-        return self._opened[place, key]
+            location = confdir / sqlite.FILE_NAME
+        if (location, key) not in self._opened:
+            store = self._connect(location, key)
+            self._opened[location, key] = OpenedStore(store, Memory(store))
+        return self._opened[location, key]
 
-    def _connect(self, place: str | Path | None, key: bytes) -> Store:
-        if isinstance(place, str):
-            return redis_store(place, key)
+    def _connect(self, location: str | Path | None, key: bytes) -> Store:
+        """`location` is a Redis URL, the path of an SQLite file, or None for the memory of this process."""
+        if isinstance(location, str):
+            return redis_store(location, key)
         try:
-            return sqlite.SqliteStore(place, key, self._in_process) if place else self._in_process
+            return sqlite.SqliteStore(location, key, self._in_process) if location else self._in_process
         except Unavailable as error:
             logger.warning(f"mitmguard: {error}. What is remembered stays in this process, and ends with it")
             return self._in_process

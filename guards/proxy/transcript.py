@@ -1,18 +1,28 @@
-"""A request or an answer as text for a person to read."""
+"""Renders a request or an answer as text for a person to read."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from guards.formats.base import Format
 from guards.wire.framing import Event
 from guards.wire.slots import Kind, Slot
 
 
-def _blocks(texts: Iterable[tuple[str, str]]) -> str:
-    out, last = [], None
-    for heading, text in texts:
-        out.append(text if heading == last else f"\n── {heading} ──\n{text}")
-        last = heading
-    return "\n".join(out).lstrip("\n")
+class _Block(NamedTuple):
+    heading: str
+    text: str
+
+
+def _render(blocks: Iterable[_Block]) -> str:
+    """Consecutive blocks with the same heading share it."""
+    lines = []
+    last_heading = None
+    for heading, text in blocks:
+        if heading != last_heading:
+            lines.append(f"\n── {heading} ──")
+        lines.append(text)
+        last_heading = heading
+    return "\n".join(lines).lstrip("\n")
 
 
 def _text(slot: Slot) -> str:
@@ -21,21 +31,26 @@ def _text(slot: Slot) -> str:
 
 def of_request(format: Format) -> str:
     slots = format.request_slots()
-    spoken = [(slot.role, _text(slot)) for slot in slots if slot.role]
-    return _blocks(spoken + [("tools and settings", _text(slot)) for slot in slots if not slot.role])
+    conversation = [_Block(slot.role, _text(slot)) for slot in slots if slot.role]
+    settings = [_Block("tools and settings", _text(slot)) for slot in slots if not slot.role]
+    return _render(conversation + settings)
 
 
 def of_answer(format: Format, data: bytes, media_type: str) -> str:
-    """A stream's pieces are joined, and a text that it repeats stands once."""
+    """Joins a stream's pieces by channel. A text that the stream repeats is shown once."""
     framing = format.framing_of(media_type)
     events = framing.feed(data) if framing else [Event.parse(data, data.decode("utf-8", "replace"))]
     reader = format.reader()
-    texts: dict[object, list[str]] = {}
-    for event in (event for event in events if event.payload):
+    chunks_by_channel: dict[object, list[str]] = {}
+    for event in events:
+        if not event.payload:
+            continue
         for piece in reader.read(event).pieces:
             if piece.slot.role or "error" in piece.slot.path:
-                pieces = texts.setdefault(piece.channel or object(), [])
+                channel = piece.channel or object()  # a complete text gets a key of its own
+                chunks = chunks_by_channel.setdefault(channel, [])
                 if piece.cumulative:
-                    pieces.clear()
-                pieces.append(_text(piece.slot))
-    return _blocks(("assistant", text) for text in dict.fromkeys(map("".join, texts.values())))
+                    chunks.clear()
+                chunks.append(_text(piece.slot))
+    distinct_texts = dict.fromkeys("".join(chunks) for chunks in chunks_by_channel.values())
+    return _render(_Block("assistant", text) for text in distinct_texts)

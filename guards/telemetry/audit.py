@@ -1,4 +1,4 @@
-"""The audit file: one line of JSON an exchange. docs/telemetry.md has its format."""
+"""The audit file: one line of JSON for each exchange. docs/telemetry.md has its format."""
 
 import json
 import logging
@@ -11,17 +11,17 @@ from guards.telemetry.report import Report
 logger = logging.getLogger(__name__)
 
 VERSION = 1
-_LONGEST = 200  # of a text that the client chose
+_MAX_LENGTH = 200  # a text that the client chose is cut to this many characters
 
 
 def line_of(report: Report) -> bytes:
-    """In ASCII, so that no reader can take any character in it for the end of a line."""
+    """The line is in ASCII, so that no reader can take any character in it for the end of a line."""
     record = {
         "version": VERSION,
         "time": datetime.fromtimestamp(report.started / 1e9, UTC).isoformat(timespec="milliseconds"),
-        "consumer": report.consumer and report.consumer[:_LONGEST],
-        "host": report.host[:_LONGEST],
-        "model": report.model[:_LONGEST],
+        "consumer": report.consumer and report.consumer[:_MAX_LENGTH],
+        "host": report.host[:_MAX_LENGTH],
+        "model": report.model[:_MAX_LENGTH],
         "format": report.format,
         "verdict": report.verdict,
         "rules": report.masked,
@@ -42,7 +42,8 @@ class Audit:
     def record(self, report: Report) -> None:
         try:
             # After a failure, the last line may be unfinished.
-            self._append(b"\n" * (self._failing and self._ends_mid_line()) + line_of(report))
+            separator = b"\n" if self._failing and self._ends_mid_line() else b""
+            self._append(separator + line_of(report))
         except OSError as error:
             if not self._failing:
                 logger.error(f"mitmguard: {self.path} cannot be written, so lines are lost: {error.strerror}")
@@ -51,7 +52,7 @@ class Audit:
             self._failing = False
 
     def _append(self, data: bytes) -> None:
-        """Opened each time, so that the file can be rotated."""
+        """Opens the file each time, so that it can be rotated."""
         with open(self.path, "ab", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
             file.write(data)
 

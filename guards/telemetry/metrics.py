@@ -1,4 +1,4 @@
-"""Prometheus metrics. docs/telemetry.md lists them, and their names stay for good."""
+"""Prometheus metrics. docs/telemetry.md lists them, and their names must never change."""
 
 from functools import lru_cache
 
@@ -9,7 +9,7 @@ from guards.telemetry.report import Report
 disable_created_metrics()  # type: ignore[no-untyped-call]
 REGISTRY = CollectorRegistry()
 
-# Gauges only because a counter's name would get `_total`, and dashboards know these by Higress's names.
+# Dashboards know these by Higress's names. They are gauges only because a counter's name would get `_total`.
 _DENIED = {
     phase: Gauge(f"ai_sec_{phase}_deny", f"Exchanges denied in the {phase} phase.", registry=REGISTRY)
     for phase in ("request", "response")
@@ -24,6 +24,7 @@ CACHE_HITS = Counter("mitmguard_cache_hits", "Verdicts taken from the cache.", [
 
 @lru_cache(maxsize=1024)
 def _labelled(counter: Counter, *labels: str) -> Counter:
+    """Cached, because `labels` takes a lock and checks its arguments at each call."""
     return counter.labels(*labels)
 
 
@@ -33,5 +34,5 @@ def count(report: Report) -> None:
         _DENIED[report.denied].inc()
     if report.allowed_errors:
         _ALLOWED.inc(report.allowed_errors)
-    for rule, values in report.masked.items():
-        _labelled(_FINDINGS, rule).inc(values)
+    for rule, value_count in report.masked.items():
+        _labelled(_FINDINGS, rule).inc(value_count)

@@ -18,13 +18,15 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         match self.path.partition("?")[0]:
             case "/" | "/metrics":
-                status, body = 200, generate_latest(REGISTRY)
+                self._respond(200, generate_latest(REGISTRY))
             case "/readyz" if not self.server.is_ready():
-                status, body = 503, b"not ready\n"
+                self._respond(503, b"not ready\n")
             case "/healthz" | "/readyz":
-                status, body = 200, b"ok\n"
+                self._respond(200, b"ok\n")
             case _:
-                status, body = 404, b"not found\n"
+                self._respond(404, b"not found\n")
+
+    def _respond(self, status: int, body: bytes) -> None:
         self.send_response(status)
         self.send_header("content-type", "text/plain; version=0.0.4; charset=utf-8")
         self.send_header("content-length", str(len(body)))
@@ -41,7 +43,7 @@ class MetricsServer(ThreadingHTTPServer):
         self.is_ready = is_ready
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         super().__init__((host, port), _Handler)
-        threading.Thread(target=self.serve_forever, args=[0.1], daemon=True).start()
+        threading.Thread(target=self.serve_forever, kwargs={"poll_interval": 0.1}, daemon=True).start()
 
     def stop(self) -> None:
         self.shutdown()

@@ -1,4 +1,4 @@
-"""One OpenTelemetry span an exchange, sent over OTLP/HTTP. Imported only when an endpoint is set."""
+"""Sends one OpenTelemetry span for each exchange over OTLP/HTTP. This is imported only when an endpoint is set."""
 
 import requests
 from opentelemetry.exporter.otlp.proto.http.trace_exporter import OTLPSpanExporter

@@ -1,13 +1,20 @@
-"""Lets a guard wait inside a response stream, and cut one.
+"""Lets a guard wait inside a response stream, and end one early.
 
-This, `buffering` and `socket` use mitmproxy's internals. Its own `response.stream` callable can do neither,
-so its `HttpStream` is replaced by a subclass that behaves differently only for flows in `guarded`:
+mitmproxy's own `response.stream` callable can do neither. So `install` replaces mitmproxy's `HttpStream` with
+a subclass, which behaves differently only for the flows in `guarded`. The strategy:
 
-- A streamed body goes through a `Relay`, in place. Only when the relay has something to wait for
-  is a hook started. It blocks nothing, so the upstream is still read, and mitmproxy's back-pressure
-  and idle timeout work as ever.
-- When the relay finishes before the upstream has, the upstream request is cancelled and the client
-  gets a properly ended response on a connection that stays usable.
+1. Each packet of a streamed body goes through the flow's `Relay` at once, and the output goes to the client.
+2. Only when the relay has something to wait for does the stream start a `guard_wait` hook. That hook blocks
+   nothing, so the upstream is still read, and mitmproxy's back-pressure and idle timeout work as ever.
+3. When the hook completes, the stream resumes the relay and sends what comes out.
+4. When the relay finishes before the upstream has, the stream cancels the upstream request. The client gets a
+   properly ended response, on a connection that stays usable.
+
+For example, when a moderation service denies an answer:
+
+    ResponseData     relay.feed() holds the text and starts a check     the hook is started
+    ResponseData     relay.feed() holds this text too                   the hook is still running
+    HookCompleted    relay.resume() returns a refusal and finishes      the upstream is cut, the response ends
 """
 
 import inspect
@@ -26,13 +33,16 @@ from guards.common import limits
 from guards.config.files import ConfigError
 from guards.pipeline.answer.relay import Relay, Waiter
 from guards.pipeline.context import log_fault, logging_faults
-from guards.proxy.internals.buffering import CUT, BufferingStream, guarded
+from guards.proxy.internals.buffering import CUT_MESSAGE, BufferingStream, guarded
 
 _BROKEN: Any = http.ErrorCode.GENERIC_SERVER_ERROR if hasattr(http, "ErrorCode") else 502
-_QUOTATION = re.compile(r"""(?s):? (?:bytearray\()?b?["'].*""")
-_COUNTED_EVERY = limits.MB // 4
-_MAKERS = http.HttpLayer.make_stream.__code__.co_names + http.HttpStream.flow_done.__code__.co_names
-_OVERRIDDEN = {
+_QUOTED_BYTES = re.compile(r"""(?s):? (?:bytearray\()?b?["'].*""")
+_BACKLOG_CHECK_BYTES = limits.MB // 4  # how much is sent between two looks at the client's backlog
+
+# The names that mitmproxy looks up where it creates an HTTP stream and a WebSocket layer.
+_LOOKED_UP_NAMES = http.HttpLayer.make_stream.__code__.co_names + http.HttpStream.flow_done.__code__.co_names
+# The methods of `HttpStream` that the subclasses override or rely on, with their parameters.
+_EXPECTED_SIGNATURES = {
     "_handle_event": ["self", "event"],
     "check_body_size": ["self", "request"],
     "start_request_stream": ["self"],
@@ -48,50 +58,55 @@ _OVERRIDDEN = {
 
 @dataclass
 class GuardWaitHook(commands.StartHook):
-    """A relay is waiting. It is no flow, so this does not make mitmweb update."""
+    """A relay is waiting. The hook carries the relay and not the flow, so it does not make mitmweb update."""
 
     relay: Waiter
 
     @classmethod
     def for_layer(cls, relay: Waiter, layer: Layer) -> "GuardWaitHook":
         hook = cls(relay)
-        hook.blocking = layer  # type: ignore[assignment]  # not True: it completes there, and nothing pauses
+        # True would pause the layer. With the layer itself here, it runs on, and is told when the hook completes.
+        hook.blocking = layer  # type: ignore[assignment]
         return hook
 
 
-class _Stream(BufferingStream):
+class _RelayingStream(BufferingStream):
     _relay: Relay | None = None
-    _hook: GuardWaitHook | None = None
-    _upstream_end: events.Event | None = None
-    _uncounted = 0  # bytes sent since the client's backlog was last looked at
+    _wait_hook: GuardWaitHook | None = None
+    _upstream_end: events.Event | None = None  # the event with which the upstream ended or broke off
+    _sent_since_backlog_check = 0
 
     def start_response_stream(self) -> CommandGenerator[None]:
         self._relay = guarded.get(self.flow)
         return super().start_response_stream()
 
     def _handle_event(self, event: events.Event) -> CommandGenerator[None]:
-        if not (relay := self._relay) and not self.is_cut:
+        """This runs for every packet, so it returns the other methods' generators and is not one itself."""
+        relay = self._relay
+        if not relay and not self.is_cut:
             return super()._handle_event(event)  # type: ignore[no-any-return]
-        is_open = not (self.is_cut or self._upstream_end or (relay and relay.finished))
+        upstream_is_over = self.is_cut or self._upstream_end
+        is_open = not upstream_is_over and not (relay and relay.finished)
         if relay and is_open and isinstance(event, http.ResponseData):
-            return self._forward(relay, relay.feed, event.data)
-        return self._handle_other(event, relay, is_open)
+            return self._run_relay(relay, relay.feed, event.data)
+        return self._handle_other_event(event, relay, is_open)
 
-    def _handle_other(self, event: events.Event, relay: Relay | None, is_open: bool) -> CommandGenerator[None]:
-        if isinstance(event, events.HookCompleted) and event.command is self._hook:
-            self._hook = None
-            if relay and not relay.finished and not self.is_cut:
-                yield from self._forward(relay, relay.resume)
+    def _handle_other_event(self, event: events.Event, relay: Relay | None, is_open: bool) -> CommandGenerator[None]:
+        if isinstance(event, events.HookCompleted) and event.command is self._wait_hook:
+            self._wait_hook = None
+            if relay and not (relay.finished or self.is_cut):
+                yield from self._run_relay(relay, relay.resume)
         elif isinstance(event, http.RequestProtocolError):  # the client has left
             if relay:
                 with logging_faults:
                     relay.close()
             yield from super()._handle_event(event)
         elif not is_open:
-            return  # the upstream's close would be reported to the client's next request
+            return  # mitmproxy would report the upstream's close to the client's next request
         elif relay and isinstance(event, http.ResponseEndOfMessage | http.ResponseProtocolError):
             self._upstream_end = event
-            yield from self._forward(relay, relay.end, isinstance(event, http.ResponseEndOfMessage))
+            is_complete = isinstance(event, http.ResponseEndOfMessage)
+            yield from self._run_relay(relay, relay.end, is_complete)
         else:
             yield from super()._handle_event(event)
 
@@ -99,56 +114,78 @@ class _Stream(BufferingStream):
         self, event: http.RequestProtocolError | http.ResponseProtocolError
     ) -> CommandGenerator[None]:
         if self.flow in guarded:  # mitmproxy's error page quotes the bytes that it could not parse
-            event.message = _QUOTATION.sub("", event.message)
+            event.message = _QUOTED_BYTES.sub("", event.message)
         yield from super().handle_protocol_error(event)
 
-    def _forward(self, relay: Relay, step: Callable[..., bytes], *arguments: object) -> CommandGenerator[None]:
+    def _run_relay(self, relay: Relay, method: Callable[..., bytes], *arguments: object) -> CommandGenerator[None]:
+        """Calls one of the relay's methods and sends its output. Then waits, or ends the response, if it must."""
         try:
-            data = step(*arguments)
-            self._uncounted += len(data)
-            if self._uncounted > _COUNTED_EVERY and self._backlog() > limits.current.held_mb * limits.MB:
-                data += relay.fail(limits.past("held_mb", "what the client has not yet read"))
+            data = method(*arguments)
+            self._sent_since_backlog_check += len(data)
+            if self._sent_since_backlog_check > _BACKLOG_CHECK_BYTES:
+                self._sent_since_backlog_check = 0
+                if self._client_backlog() > limits.current.held_mb * limits.MB:
+                    data += relay.fail(limits.past("held_mb", "what the client has not yet read"))
             finished = relay.finished
-            broken, waiting = finished and relay.broken, relay.waiting
+            broken = finished and relay.broken
+            waiting = relay.waiting
         except Exception as error:  # mitmproxy would log its message, and leave the client waiting
             log_fault(error)
-            data, finished, broken = b"", True, True
+            data = b""
+            finished = True
+            broken = True
+            waiting = False
         if data:
             yield http.SendHttp(http.ResponseData(self.stream_id, data), self.context.client)
-        if not finished:
-            if waiting and self._hook is None:
-                self._hook = GuardWaitHook.for_layer(relay, self)
-                yield self._hook
-            return
+        if finished:
+            yield from self._end_response(broken)
+        elif waiting and self._wait_hook is None:
+            self._wait_hook = GuardWaitHook.for_layer(relay, self)
+            yield self._wait_hook
+
+    def _end_response(self, broken: bool) -> CommandGenerator[None]:
         if self._upstream_end is None:
             yield from self.cut()
         if isinstance(self._upstream_end, http.ResponseProtocolError):
-            yield from self.handle_protocol_error(self._upstream_end)  # it must not look complete
+            yield from self.handle_protocol_error(self._upstream_end)  # a broken answer must not look complete
         elif broken:
-            yield from self.handle_protocol_error(http.ResponseProtocolError(self.stream_id, CUT, _BROKEN))
+            yield from self.handle_protocol_error(http.ResponseProtocolError(self.stream_id, CUT_MESSAGE, _BROKEN))
         else:
             yield from self.send_response(already_streamed=True)
 
-    def _backlog(self) -> int:
-        """A slow HTTP/1 client slows the upstream down. For a slow HTTP/2 client, mitmproxy queues without end."""
-        self._uncounted = 0
-        parent: Any = self.context.layers[self.context.layers.index(self) - 1]
-        connection = getattr(parent.connections.get(self.context.client), "h2_conn", None)
-        return sum(len(each.data) for each in connection.stream_buffers.get(self.stream_id, ())) if connection else 0
+    def _client_backlog(self) -> int:
+        """Returns how many bytes mitmproxy has queued for an HTTP/2 client, which it would do without end.
+
+        A slow HTTP/1 client slows the upstream down instead, so it has no backlog.
+        """
+        layers = self.context.layers
+        http_layer: Any = layers[layers.index(self) - 1]
+        h2_connection = getattr(http_layer.connections.get(self.context.client), "h2_conn", None)
+        if not h2_connection:
+            return 0
+        return sum(len(chunk.data) for chunk in h2_connection.stream_buffers.get(self.stream_id, ()))
 
 
 def replace_class(module: ModuleType, subclass: type, signatures: dict[str, list[str]]) -> None:
-    """Replacing the name, rather than each connection's layer, also covers flows replayed from mitmweb."""
-    base = next(each for each in subclass.__mro__ if each.__module__ == module.__name__)
-    expected = base.__name__ in _MAKERS and all(
-        hasattr(base, name) and list(inspect.signature(getattr(base, name)).parameters) == parameters
-        for name, parameters in signatures.items()
-    )
-    if not expected or version.VERSION.partition(".")[0] not in ("11", "12"):
+    """Puts `subclass` in the place of its base class in `module`. Raises ConfigError if that is not as expected.
+
+    Replacing the name, rather than each connection's layer, also covers flows that are replayed from mitmweb.
+    """
+    base = next(ancestor for ancestor in subclass.__mro__ if ancestor.__module__ == module.__name__)
+    is_as_expected = base.__name__ in _LOOKED_UP_NAMES and _has_signatures(base, signatures)
+    major_version = version.VERSION.partition(".")[0]
+    if not is_as_expected or major_version not in ("11", "12"):
         raise ConfigError(f"mitmproxy {version.VERSION} is not supported. Install 'mitmproxy>=11.0.2,<13'.")
     setattr(module, base.__name__, subclass)
 
 
+def _has_signatures(base: type, signatures: dict[str, list[str]]) -> bool:
+    return all(
+        hasattr(base, name) and list(inspect.signature(getattr(base, name)).parameters) == parameters
+        for name, parameters in signatures.items()
+    )
+
+
 def install() -> None:
     """Raises ConfigError if this mitmproxy is not built as expected."""
-    replace_class(http, _Stream, _OVERRIDDEN)
+    replace_class(http, _RelayingStream, _EXPECTED_SIGNATURES)
