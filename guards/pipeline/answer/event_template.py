@@ -99,11 +99,10 @@ class EventTemplate:
         envelope = self._envelope
         if envelope is None:
             return None
-        prefix, suffix = envelope
-        if not (packet.startswith(prefix) and packet.endswith(suffix)):
+        if not (packet.startswith(envelope.prefix) and packet.endswith(envelope.suffix)):
             return None
         check_event_size(packet)
-        quoted_text = packet[len(prefix) - 1 : 1 - len(suffix)]
+        quoted_text = packet[len(envelope.prefix) - 1 : 1 - len(envelope.suffix)]
         try:
             text = document.parse_plain(quoted_text, strict=False)
         except ValueError:  # more than one string stands there, or a broken one
