@@ -88,7 +88,9 @@ def main() -> None:
     parser.add_argument("--names", action="store_true", help="score the `names` extra too")
     options = parser.parse_args()
     records = [json.loads(line) for line in options.labelled.read_bytes().splitlines()]
-    texts, pages, policy = [record["text"] for record in records], library_pages(), policy_of(shipped.CONFIG)
+    texts = [record["text"] for record in records]
+    pages = library_pages()
+    policy = policy_of(shipped.CONFIG)
     finders = [(ours(policy, texts), ours(policy, pages))]
     if options.presidio:
         finders.append((presidios(options.presidio, texts), presidios(options.presidio, pages)))

@@ -20,7 +20,8 @@ def _letters(chance: random.Random, low: int, high: int) -> str:
 
 def _policies() -> dict[str, object]:
     """The shipped rules, about 100, and made-up ones in the usual forms of a token."""
-    chance, forms = random.Random(0), [r"\b{}_[A-Za-z0-9]{{32}}\b", r"{}-\d{{6,10}}", r"(?i){}\s*[:=]\s*[0-9a-f]{{40}}"]
+    chance = random.Random(0)
+    forms = [r"\b{}_[A-Za-z0-9]{{32}}\b", r"{}-\d{{6,10}}", r"(?i){}\s*[:=]\s*[0-9a-f]{{40}}"]
     rules = [{"name": f"r{at}", "regex": forms[at % 3].format(_letters(chance, 3, 6))} for at in range(900)]
     words = [" ".join(_letters(chance, 7, 12) for _ in range(1 + (at % 4 == 0))) for at in range(100_000)]
     return {
@@ -81,7 +82,8 @@ def _send_large(port: int, url: str) -> tuple[float, float]:
 
 def hold_up(proxy: proxies.Running, url: str) -> float:
     """The longest pause in a stream while a request of 20 MB passes: the median of five, in seconds."""
-    longest, body = [], texts.request([texts.new(2000)], model="long", stream=True)
+    longest = []
+    body = texts.request([texts.new(2000)], model="long", stream=True)
     # A model of its own takes the large request: reading it would pause the model's stream.
     with proxies.model() as other, ProcessPoolExecutor(1) as sender, proxies.client(proxy.port, url) as client:
         for _ in range(5):

@@ -73,7 +73,8 @@ def _start_ups(commands: dict[str, list[object]]) -> dict[str, float]:
 def _print(results: dict[tuple[str, str], Figures]) -> None:
     print(f"{'':36}{'CPU ms':>9}{'x bare':>8}{'median':>9}{'p99':>9}{'added to first byte':>21}")
     for (workload, name), own in sorted(results.items(), key=lambda item: item[0][0]):
-        bare, ordered = results[workload, "bare"], sorted(own.latencies)
+        bare = results[workload, "bare"]
+        ordered = sorted(own.latencies)
         added = statistics.median(own.first_tokens) - statistics.median(bare.first_tokens)
         print(
             f"{workload:25}{name:11}{own.cpu / len(ordered) * 1000:9.2f}{own.cpu / bare.cpu:8.2f}"

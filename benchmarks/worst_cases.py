@@ -19,7 +19,8 @@ from guards.pipeline.policy import Policies
 from guards.store.memory import MemoryStore
 from guards.wire.head import Head
 
-SMALL, FACTOR = 250_000, 8
+SMALL = 250_000
+FACTOR = 8
 _EMAIL = "ada@example.com"
 _HEAD = Head("POST", "model.test", "/v1/chat/completions", {"content-type": "application/json"})
 
@@ -107,7 +108,8 @@ async def _run(policies: Policies, case: str, size: int) -> tuple[float, int]:
     messages = REQUESTS[case](size) if case in REQUESTS else [{"role": "user", "content": _EMAIL}]
     body = json.dumps({"model": "m", "messages": messages}, ensure_ascii=False).encode()
     exchange = Exchange(policies.default, _HEAD)
-    cpu, memory = time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    cpu = time.process_time()
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     if isinstance(outcome := await exchange.request(body), Reply):
         raise SystemExit(f"{case}: {outcome.body.decode()}")
     if case in STREAMS:

@@ -175,7 +175,8 @@ class Vault:
 
     def _numbered(self, replacement: str) -> str:
         """The closing bracket keeps a digit that follows from reading as part of the number."""
-        placeholder, key = replacement, canonical(replacement)
+        placeholder = replacement
+        key = canonical(replacement)
         while canonical(placeholder) in self.originals:
             self._numbers[key] = self._numbers.get(key, 0) + 1
             placeholder = f"{replacement}({self._numbers[key] + 1})"

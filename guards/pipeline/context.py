@@ -21,12 +21,25 @@ class Denied(Exception):
     """`reason` names a list, a rule or a service, never the user's text."""
 
     def __init__(self, refusal: Refusal, label: str, reason: str, level: str = "") -> None:
-        self.refusal, self.label, self.reason, self.level = refusal, label, reason, level
+        self.refusal = refusal
+        self.label = label
+        self.reason = reason
+        self.level = level
 
 
 class Failure(NamedTuple):
     status: int
     message: str
+
+
+def _status_of(error: Exception, phase: Phase) -> int:
+    if isinstance(error, Unreadable):
+        if phase == "response":
+            return 502
+        return 413 if isinstance(error, PastLimit) and error.key == "body_mb" else 400
+    if isinstance(error, Forbidden) and phase == "request":
+        return 403
+    return 503 if isinstance(error, Unavailable) else 500
 
 
 def log_fault(error: BaseException) -> None:
@@ -52,8 +65,12 @@ logging_faults = _LoggingFaults()
 
 
 class ExchangeContext:
+    """What a request's guards leave for its answer's: the format, the vault and the report."""
+
     def __init__(self, policy: Policy, head: Head, format: Format) -> None:
-        self.policy, self.head, self.format = policy, head, format
+        self.policy = policy
+        self.head = head
+        self.format = format
         self.consumer = policy.consumer(head)
         self.vault = policy.new_vault()
         self.report = Report(head.host, self.consumer, head.headers.get("traceparent", ""), watched=policy.watches)
@@ -74,7 +91,9 @@ class ExchangeContext:
         return Denied(self.policy.refusal, "word_list", f"it has a word from {source}")
 
     def deny(self, denial: Denied, phase: Phase) -> Refusal:
-        self.report.denied, self.report.label, self.report.reason = phase, denial.label, denial.reason
+        self.report.denied = phase
+        self.report.label = denial.label
+        self.report.reason = denial.reason
         self.policy.history.remember(denial.refusal)
         if isinstance(self.format, RepairsHistory):
             if response_ids := self.format.cut_response_ids():
@@ -84,14 +103,12 @@ class ExchangeContext:
         return denial.refusal
 
     def _describe(self, error: Exception, phase: Phase) -> Failure:
-        if not isinstance(error, GuardError):
+        if isinstance(error, GuardError):
+            cause = str(error)
+        else:
             log_fault(error)
-        cause = str(error) if isinstance(error, GuardError) else f"internal fault ({type(error).__name__})"
-        statuses = {Unreadable: 400, Forbidden: 403} if phase == "request" else {Unreadable: 502}
-        status = next((s for kind, s in (statuses | {Unavailable: 503}).items() if isinstance(error, kind)), 500)
-        if status == 400 and isinstance(error, PastLimit) and error.key == "body_mb":
-            status = 413
-        return Failure(status, f"mitmguard could not guard the {NOUNS[phase]}: {cause}")
+            cause = f"internal fault ({type(error).__name__})"
+        return Failure(_status_of(error, phase), f"mitmguard could not guard the {NOUNS[phase]}: {cause}")
 
     def tolerates(self, error: Exception, phase: Phase) -> bool:
         """Whether the policy lets the flow go on in spite of the error, which is then logged and counted."""
@@ -104,5 +121,6 @@ class ExchangeContext:
 
     def fail(self, error: Exception, phase: Phase) -> Failure:
         failure = self._describe(error, phase)
-        self.report.failed, self.report.reason = True, failure.message.removeprefix("mitmguard ")
+        self.report.failed = True
+        self.report.reason = failure.message.removeprefix("mitmguard ")
         return failure

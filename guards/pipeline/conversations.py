@@ -66,7 +66,7 @@ async def keep(context: ExchangeContext, handles: list[str]) -> None:
 
 
 def _dump(vault: Vault) -> bytes:
-    known = [each.as_row() for each in vault.known.values()]
+    known = [value.as_row() for value in vault.known.values()]
     stored = {"version": VERSION, "entries": list(vault.entries.values()), "pieces": vault.pieces, "known": known}
     return json.dumps(stored).encode()
 

@@ -12,11 +12,13 @@ async def find_all(
     policy: Policy, passages: Passages, is_large: bool = False, sifted: Sifted | None = None
 ) -> Findings:
     findings = await in_thread_if(is_large, find, passages, policy.scanner, sifted)
-    if policy.names:
-        rules = policy.name_rules
-        rank = len(policy.scanner.rules)
-        for at, text in enumerate(passages.texts):
-            for start, end, kind in () if at in passages.outside else await policy.names.find(text):
-                if kind in rules and not policy.scanner.allows(text[start:end]):
-                    findings.setdefault(at, []).append(Finding(start, end, rules[kind], rank, start))
+    if policy.names is None:
+        return findings
+    rank = len(policy.scanner.rules)
+    for number, text in enumerate(passages.texts):
+        if number in passages.outside:
+            continue
+        for start, end, kind in await policy.names.find(text):
+            if kind in policy.name_rules and not policy.scanner.allows(text[start:end]):
+                findings.setdefault(number, []).append(Finding(start, end, policy.name_rules[kind], rank, start))
     return findings

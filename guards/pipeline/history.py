@@ -16,8 +16,9 @@ from guards.wire.members import Json
 from guards.wire.slots import Slot
 
 NOTICE = "[This message was withheld by a content policy.]"
-_ENDING = 300
-_DETAILS_ENDING = '"guardCode":200}'
+_ENDING = 300  # characters of a refusal by which it is known again
+_LONGEST_MESSAGE = 5000
+_DETAILS_ENDING = '"guardCode":200}'  # of a refusal that gives Aliyun's details as JSON
 
 
 class Text(NamedTuple):
@@ -55,7 +56,8 @@ class History:
 
     def remember(self, refusal: Refusal, texts: Sequence[Text] = (), consumer: str | None = None) -> None:
         self._seen.put(_ending(refusal.message), True, _ENDING)
-        if (refusal.status >= 400 or refusal.bare) and texts and texts[-1].slot.turn >= 0:
+        leaves_no_turn = refusal.status >= 400 or refusal.bare
+        if leaves_no_turn and texts and texts[-1].slot.turn >= 0:
             *_, digest = _digests(texts, consumer)
             self._seen.put(digest, True, len(digest))
 
@@ -71,15 +73,16 @@ class History:
     def _recogniser(self, messages: Sequence[str]) -> Callable[[str], bool]:
         """Tells whether a model's turn ends in a refusal: one of `messages`, or one given before."""
         endings = (_DETAILS_ENDING, *(message.strip() for message in messages if message.strip()))
-        return lambda text: text[-5000:].rstrip().endswith(endings) or bool(self._seen.get(_ending(text)))
+        return lambda text: text[-_LONGEST_MESSAGE:].rstrip().endswith(endings) or bool(self._seen.get(_ending(text)))
 
     def refused(self, texts: Sequence[Text], consumer: str | None, messages: Sequence[str]) -> int:
         """How many of the texts, from the first on, a refusal has already answered."""
-        count, is_refusal = 0, self._recogniser(messages)
+        count = 0
+        is_refusal = self._recogniser(messages)
         for index, (text, digest) in enumerate(zip(texts, _digests(texts, consumer), strict=True)):
-            following = texts[index + 1].slot if index + 1 < len(texts) else None
-            if (text.slot.role == "assistant" and is_refusal(text.source)) or (
-                following and following.role != "assistant" and self._seen.get(digest)
-            ):
+            was_answered = text.slot.role == "assistant" and is_refusal(text.source)
+            # An error leaves no turn of the model's, so the user's next text follows at once.
+            user_goes_on = index + 1 < len(texts) and texts[index + 1].slot.role != "assistant"
+            if was_answered or (user_goes_on and self._seen.get(digest)):
                 count = index + 1
         return count

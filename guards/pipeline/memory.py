@@ -14,7 +14,7 @@ Stored form, version 1: for each value the JSON `{"version": 1, "known": ROW}`. 
 
 import json
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -56,13 +56,15 @@ class Memory:
         copy = self._copies.get(caller)
         return copy.values.recollection(_oldest(seconds)) if copy else NOTHING
 
-    async def remember(self, caller: bytes, seconds: float, values: Iterable[Known]) -> None:
+    async def remember(
+        self, caller: bytes, seconds: float, values: Iterable[Known], is_worth_it: Callable[[Known], bool]
+    ) -> None:
         """Returns when they are stored, so that the caller's next request finds them on any replica."""
         copy = self._copies.get(caller) or _Copy()
         now = time.time()
         fresh = now - (seconds or _UNSTORED_SECONDS) / _REFRESHES
         for known in values:
-            if copy.values.last_seen.get(known.value, 0) >= fresh:
+            if copy.values.last_seen.get(known.value, 0) >= fresh or not is_worth_it(known):
                 continue
             row = known.as_row()
             copy.values.add(Known.from_row(row), now, _oldest(seconds))

@@ -36,6 +36,8 @@ class RankedRule(NamedTuple):
 
 @dataclass(frozen=True)
 class Policy:
+    """All that the requests of one route are guarded with."""
+
     config: Config
     route: Route | None
     settings: Settings
@@ -93,9 +95,8 @@ class Policy:
 
     @cached_property
     def earlier_refusals(self) -> EarlierRefusals:
-        return self.history.earlier_refusals(
-            [self.settings.deny.message, *(s.settings.message or "" for s in self.services)]
-        )
+        services_messages = [service.settings.message or "" for service in self.services]
+        return self.history.earlier_refusals([self.settings.deny.message, *services_messages])
 
     @cached_property
     def watches(self) -> bool:
@@ -110,12 +111,14 @@ class Policy:
 
 
 def globs(patterns: Sequence[str], flags: int = re.IGNORECASE) -> re.Pattern[str]:
-    return re.compile("|".join(re.escape(p).replace(r"\*", ".*") for p in patterns), flags | re.DOTALL)
+    alternatives = [re.escape(pattern).replace(r"\*", ".*") for pattern in patterns]
+    return re.compile("|".join(alternatives), flags | re.DOTALL)
 
 
 class _Matcher:
     def __init__(self, match: Match) -> None:
-        self._host, self._method = globs(match.host), globs(match.method)
+        self._host = globs(match.host)
+        self._method = globs(match.method)
         self._path = globs([path.rstrip("/") or "/" for path in match.path])
         self._consumer = globs(match.consumer, 0) if match.consumer else None
 
@@ -171,16 +174,17 @@ class Policies:
         config = self._loaded.config
         settings = route.over(config) if route else config
         words = self._words(settings.deny)
+        names = settings.mask.names
         return Policy(
             config,
             route,
             settings,
             self._key,
             self._scanner(settings.mask, words),
-            _name_model(names.model, names.threshold) if (names := settings.mask.names) else None,
+            _name_model(names.model, names.threshold) if names else None,
             words,
             [compile_path(path) for path in settings.scope.jsonpath],
-            [self._service(each) for each in settings.moderation],
+            [self._service(moderator) for moderator in settings.moderation],
             self._store,
             self._history,
             self._memory,
@@ -202,7 +206,8 @@ class Policies:
     def _words(self, deny: Deny) -> WordList:
         name = deny.model_dump_json(include={"lists", "words", "exceptions"})
         if name not in self._word_lists:
-            lists, exceptions = {"deny.words": list(deny.words)}, list(deny.exceptions)
+            lists = {"deny.words": list(deny.words)}
+            exceptions = list(deny.exceptions)
             for path in deny.lists:
                 words, excepted = self._loaded.word_lists[path]
                 lists.setdefault(f"the list {Path(path).name}", []).extend(words)

@@ -41,7 +41,7 @@ class CallersMemory:
         return self._policy.memory.recollection(self.caller, self._seconds)
 
     async def remember(self, values: list[Known]) -> None:
-        await self._policy.memory.remember(self.caller, self._seconds, filter(self._could_be_missed, values))
+        await self._policy.memory.remember(self.caller, self._seconds, values, self._could_be_missed)
 
     def adopt(self, known: Known) -> Known | None:
         """A value is let go as soon as the config allows it, or no longer has its rule."""

@@ -1,10 +1,15 @@
 """Guards a WebSocket: each client message as a request, and each response's events as a stream.
 
 The socket has one vault, since the provider keeps the conversation for as long as it is open.
+
+The events from a response's beginning to its end make one stream. The next stream may begin while the last still
+waits for a moderation service, so streams queue. If a response is denied, its remaining events are dropped, and
+the socket stays open.
 """
 
 from collections import deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 from guards.common.errors import Unreadable
 from guards.formats.base import Outgoing
@@ -48,15 +53,24 @@ def _is_text(data: bytes) -> bool:
         return False
 
 
+class _Response(NamedTuple):
+    stream: GuardedStream
+    context: ExchangeContext
+    output: list[bytes]
+    """What has come out of the stream and has not been sent yet."""
+
+
 class GuardedSocket:
     """Messages go in through two methods, and come out in `to_client` and `to_server`."""
 
     def __init__(self, handshake: ExchangeContext, record: Callable[[Report], None]) -> None:
         assert isinstance(handshake.format, Responses)
-        self._handshake, self._format, self._record = handshake, handshake.format, record
-        self._streams: deque[tuple[GuardedStream, ExchangeContext, list[bytes]]] = deque()
+        self._handshake = handshake
+        self._format = handshake.format
+        self._record = record
+        self._responses: deque[_Response] = deque()
         self._current: GuardedStream | None = None
-        self._running: set[str] = set()
+        self._running: set[str] = set()  # the ids of responses that have begun and not ended
         self._cut: set[str] = set()  # responses whose remaining events are dropped
         self.to_client: list[bytes] = []
         self.to_server: list[bytes] = []
@@ -73,12 +87,12 @@ class GuardedSocket:
         try:
             self.to_server.append(await self._guard_request(context, data))
         except Denied as denial:
-            self._tell(context.format.reader().deny(context.deny(denial, "request")))
+            self._send_own(context.format.reader().deny(context.deny(denial, "request")))
         except Exception as error:
             if context.tolerates(error, "request"):
                 self.to_server.append(data)
             else:
-                self._tell(context.format.reader().fail(*context.fail(error, "request")))
+                self._send_own(context.format.reader().fail(*context.fail(error, "request")))
         self._report(context)
 
     def from_server(self, data: bytes) -> None:
@@ -86,51 +100,52 @@ class GuardedSocket:
             event = Event.parse(data, data.decode()).data
         except Unreadable:  # the stream will say so
             event = None
-        name, begins = self._format.session_change(event) or ("", None)
+        # `begins` is True for a response's first event, False for its last, and None for any other.
+        response_id, begins = self._format.session_change(event) or ("", None)
         if begins is None and self._format.is_late_error(event):
             self._running.clear()
             self._cut.clear()
         if self._cut and not begins:
-            self._cut.discard(name)
+            self._cut.discard(response_id)
             return
         self._cut.clear()
         if begins:
-            self._running.add(name)
+            self._running.add(response_id)
         if self._current is None:
             context = self._new_context(self._format)
             self._current = GuardedStream(context, _Messages())
-            self._streams.append((self._current, context, []))
-        out = self._streams[-1][2]
-        out.append(self._current.feed(data))
+            self._responses.append(_Response(self._current, context, []))
+        output = self._responses[-1].output
+        output.append(self._current.feed(data))
         if begins is False:
-            self._running.discard(name)
+            self._running.discard(response_id)
         if not self._running:
-            out.append(self._current.end())
+            output.append(self._current.end())
             self._current = None
         self._collect()
 
     @property
     def waiting(self) -> bool:
-        return bool(self._streams) and self._streams[0][0].waiting
+        return bool(self._responses) and self._responses[0].stream.waiting
 
     async def wait(self) -> None:
-        if self._streams:
-            await self._streams[0][0].wait()
+        if self._responses:
+            await self._responses[0].stream.wait()
 
     def resume(self) -> None:
-        for stream, _, out in self._streams:
-            out.append(stream.resume())
+        for stream, _, output in self._responses:
+            output.append(stream.resume())
         self._collect()
 
     def close(self) -> None:
         """Text that waited only for what would follow it still comes out."""
         if self._current:
-            self._streams[-1][2].append(self._current.end(complete=False))
+            self._responses[-1].output.append(self._current.end(complete=False))
             self._current = None
         self._collect()
-        for stream, _, _ in self._streams:
+        for stream, _, _ in self._responses:
             stream.close()
-        self._streams.clear()
+        self._responses.clear()
         self.finished = True
 
     async def _guard_request(self, context: ExchangeContext, data: bytes) -> bytes:
@@ -139,7 +154,8 @@ class GuardedSocket:
         root = document.parse(text, strict=True)
         if not isinstance(root, dict):
             raise Unreadable("a message is not a JSON object")
-        context.format = format = type(self._format)(context.head, root)
+        format = type(self._format)(context.head, root)
+        context.format = format
         context.report.model = format.model or context.report.model
         context.report.is_call = root.get("type") == "response.create"
         earlier_refusals = context.policy.history.earlier_refusals([])
@@ -160,21 +176,23 @@ class GuardedSocket:
         context.report.is_call = False
         return context
 
-    def _tell(self, events: list[Outgoing]) -> None:
+    def _send_own(self, events: list[Outgoing]) -> None:
         self.to_client += [event.write(_Messages()).removesuffix(_END) for event in events]
 
     def _collect(self) -> None:
         if self._current and self._current.finished:  # denied or failed while its response is running
-            self._cut, self._running, self._current = self._running, set(), None
+            self._cut = self._running
+            self._running = set()
+            self._current = None
             for cancellation in filter(None, map(self._format.cancellation, sorted(self._cut))):
                 self.to_server.append(document.dump(cancellation.data).encode())
-        while self._streams:
-            stream, context, out = self._streams[0]
-            self.to_client += b"".join(out).split(_END)[:-1]
-            out.clear()
+        while self._responses:
+            stream, context, output = self._responses[0]
+            self.to_client += b"".join(output).split(_END)[:-1]
+            output.clear()
             if not stream.finished:
                 return
-            self._streams.popleft()
+            self._responses.popleft()
             self._report(context)
 
     def _report(self, context: ExchangeContext) -> None:

@@ -73,6 +73,12 @@ def test_a_stream_past_a_limit_ends_with_an_error(key, chunks):
     assert f"(limits.{key})" in only["error"]["message"]
 
 
+def test_a_stream_that_is_allowed_past_its_held_limit_has_each_event_once():
+    guard = Harness({"deny": {"words": ["bluebird"]}, "limits": {"held_mb": KB}, "on_error": "allow"})
+    chunks = OpenAI.stream("bluebirx")
+    assert guard.send(OpenAI.request("x")).stream(chunks) == b"".join(chunks)
+
+
 def test_a_stream_may_be_longer_than_any_limit():
     guard = limited(body_mb=KB, event_mb=KB, held_mb=KB)
     text = f"{guard.masked(EMAIL)} is blue. " * 200

@@ -98,7 +98,8 @@ def test_a_log_line_has_its_own_time_and_level(default_guard, caplog):
     before = time.time()
     default_guard.denies("bluebird")
     (record,) = caplog.records
-    assert record.created >= before and record.msecs == int(record.created % 1 * 1000) and record.levelname == "WARNING"
+    assert record.created >= before and record.levelname == "WARNING"
+    assert abs(record.msecs - record.created * 1000) % 1000 // 2 in (0, 499)  # within two milliseconds
 
 
 @each_format

@@ -33,7 +33,7 @@ def _headers(fields):
 
 
 class _NoMemory(Memory):
-    async def remember(self, caller, seconds, values):
+    async def remember(self, *arguments):
         pass
 
 

@@ -181,10 +181,11 @@ class EventQueue:
         return released
 
     def _enqueue(self, held: HeldEvent) -> HeldEvent:
-        self.held.append(held)
+        """An event past the limit is not held: a stream that tolerates the fault would then send it twice."""
         self._held_bytes += max(len(held.event.raw), _MIN_EVENT_BYTES)
         if self._held_bytes > limits.current.held_mb * limits.MB:
             raise limits.past("held_mb", "the undecided part of the stream")
+        self.held.append(held)
         return held
 
     def _feed_piece(self, piece: Piece, gates: list[Gate]) -> _Part:

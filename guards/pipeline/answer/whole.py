@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from guards.common.errors import PastLimit, Unreadable
 from guards.common.offload import LARGE, in_thread_if
@@ -21,20 +21,37 @@ from guards.wire.json_body import JsonBody
 from guards.wire.slots import Kind, Slot
 
 
+class _Parsed(NamedTuple):
+    root: Any
+    """None for an answer that is not JSON."""
+    slots: list[Slot]
+    encode: Callable[[], bytes]
+
+
+class _Check(NamedTuple):
+    """What one moderation service is to see."""
+
+    service: Service
+    tracks: list[Track]
+    attachments: list[Attachment]
+
+
 async def guard_answer(context: ExchangeContext, data: bytes, content_type: str, is_error: bool) -> bytes:
     """Raises Denied. An error's text is the provider's, not the model's, so it is not moderated."""
     is_large = len(data) > LARGE
     root, slots, encode = await in_thread_if(is_large, _read, context, data, content_type)
     texts = [slot for slot in slots if slot.kind is not Kind.MEDIA]
     channels = {id(slot): Channel(slot.kind, context.policy.words, context.vault) for slot in texts}
-    work = []
-    for service in [] if is_error else context.policy.checking("response"):
+    services = [] if is_error else context.policy.checking("response")
+    checks = []
+    for service in services:
         chosen = answer_slots_for(context, service, root, slots)
         tracks = [Track(channels[id(slot)]) for slot in chosen if slot.kind is not Kind.MEDIA]
-        work.append((service, tracks, [Attachment(root, slot) for slot in chosen if slot.kind is Kind.MEDIA]))
+        attachments = [Attachment(root, slot) for slot in chosen if slot.kind is Kind.MEDIA]
+        checks.append(_Check(service, tracks, attachments))
     await in_thread_if(is_large, _feed, context, texts, channels)
-    if work:
-        await _all([_moderate(context, *each) for each in work])
+    if checks:
+        await _moderate_all(context, checks)
     await conversations.keep(context, conversations.new_handles(context, root))
     return await in_thread_if(is_large, lambda: encode() if _restore(context, root, texts, channels) else data)
 
@@ -48,7 +65,7 @@ def _feed(context: ExchangeContext, slots: list[Slot], channels: dict[int, Chann
             note_unrestored(context, channels[id(slot)].source)
 
 
-def _read(context: ExchangeContext, data: bytes, content_type: str) -> tuple[Any, list[Slot], Callable[[], bytes]]:
+def _read(context: ExchangeContext, data: bytes, content_type: str) -> _Parsed:
     try:
         parsed = JsonBody(data, content_type, strict=False)
     except PastLimit:
@@ -56,26 +73,26 @@ def _read(context: ExchangeContext, data: bytes, content_type: str) -> tuple[Any
     except Unreadable:
         parsed = None
     if parsed and isinstance(parsed.root, dict | list):
-        slots = context.format.answer_slots(parsed.root)
-        return parsed.root, slots, parsed.encode
+        return _Parsed(parsed.root, context.format.answer_slots(parsed.root), parsed.encode)
     body = Body.salvage(data, content_type)
     kind = Kind.JSON if body.text.lstrip().startswith(("{", "[", '"')) else Kind.TEXT
     slot = Slot([body.text], 0, kind, role="assistant")
-    return None, [slot], lambda: body.encode(slot.get())
+    return _Parsed(None, [slot], lambda: body.encode(slot.get()))
 
 
-async def _moderate(context: ExchangeContext, service: Service, tracks: list[Track], media: list[Attachment]) -> None:
-    judged = await judge_answer(context, service, [track.text for track in tracks])
-    await judge_attachments(context, service, media)
-    for track, edits in zip(tracks, judged.edits, strict=True):
-        track.channel.edit(edits)
-
-
-async def _all(checks: list[Any]) -> None:
-    """Side by side. One service's denial goes before another's failure."""
-    errors = [error for error in await asyncio.gather(*checks, return_exceptions=True) if error]
+async def _moderate_all(context: ExchangeContext, checks: list[_Check]) -> None:
+    """The services run side by side. One's denial goes before another's failure."""
+    outcomes = await asyncio.gather(*[_moderate(context, check) for check in checks], return_exceptions=True)
+    errors = [outcome for outcome in outcomes if outcome]
     if errors:
         raise next((error for error in errors if isinstance(error, Denied)), errors[0])
+
+
+async def _moderate(context: ExchangeContext, check: _Check) -> None:
+    judged = await judge_answer(context, check.service, [track.text for track in check.tracks])
+    await judge_attachments(context, check.service, check.attachments)
+    for track, edits in zip(check.tracks, judged.edits, strict=True):
+        track.channel.edit(edits)
 
 
 def _restore(context: ExchangeContext, root: Any, slots: list[Slot], channels: dict[int, Channel]) -> bool:

@@ -116,10 +116,10 @@ class Contents:
 
     def _add_structure(self, structure: Structure) -> None:
         self._structures[len(self._text_slots) - 1] = structure
-        for _, _, text, label in structure.parts:
-            if label:
-                self._labels[len(self._passages)] = label
-            self._passages.append(text)
+        for scalar in structure.scalars:
+            if scalar.label:
+                self._labels[len(self._passages)] = scalar.label
+            self._passages.append(scalar.text)
 
     def _add_part(self, part: _Part) -> None:
         last = self._last_part

@@ -1,10 +1,11 @@
 """JSON and forms as the passages that a person would read in them, and back."""
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 from urllib.parse import quote_plus, unquote_plus
 
 from guards.common.errors import Unreadable
-from guards.text.edits import splice
+from guards.text.edits import Edit, splice
 from guards.wire import document
 from guards.wire.slots import Kind, Slot
 
@@ -17,14 +18,25 @@ def _is_json(text: str) -> bool:
     return True
 
 
-def _fields(form: str) -> Iterator[tuple[int, int, str, str]]:
-    at = 0
+class Scalar(NamedTuple):
+    """A key or a value, with its place in the source."""
+
+    start: int
+    end: int
+    text: str
+    label: str
+    """The key that a value stands under."""
+
+
+def _fields(form: str) -> Iterator[Scalar]:
+    start = 0
     for field in form.split("&"):
         name, _, value = field.partition("=")
-        label, end = unquote_plus(name, errors="surrogateescape"), at + len(field)
-        yield at, at + len(name), label, ""
-        yield end - len(value), end, unquote_plus(value, errors="surrogateescape"), label
-        at = end + 1
+        label = unquote_plus(name, errors="surrogateescape")
+        end = start + len(field)
+        yield Scalar(start, start + len(name), label, "")
+        yield Scalar(end - len(value), end, unquote_plus(value, errors="surrogateescape"), label)
+        start = end + 1
 
 
 def _quote(text: str) -> str:
@@ -39,21 +51,22 @@ class Structure:
     """Gives a passage for each decoded key and value, and stays valid when written."""
 
     def __init__(self, slot: Slot, source: str) -> None:
-        self._slot, self.source = slot, source
+        self._slot = slot
+        self.source = source
         if slot.kind is Kind.FORM:
-            self.parts = list(_fields(source))
-            """The start, the end, the text and the label of each."""
+            self.scalars = list(_fields(source))
         else:
             key = slot.key if isinstance(slot.key, str) and not source.startswith("{") else ""
-            self.parts = [(start, end, text, label or key) for start, end, text, label in document.scalars(source)]
+            found = document.scalars(source)
+            self.scalars = [Scalar(start, end, text, label or key) for start, end, text, label in found]
 
-    def write(self, new: Mapping[int, str], first: int) -> bool:
+    def write(self, texts: Mapping[int, str], first: int) -> bool:
         """Takes its passages' new texts by their numbers, which begin at `first`. Returns whether any differs."""
         encode = _quote if self._slot.kind is Kind.FORM else document.dump
         edits = [
-            (start, end, encode(new[at]))
-            for at, (start, end, text, _) in enumerate(self.parts, first)
-            if at in new and new[at] != text
+            Edit(scalar.start, scalar.end, encode(texts[number]))
+            for number, scalar in enumerate(self.scalars, first)
+            if texts.get(number, scalar.text) != scalar.text
         ]
         if edits:
             self._slot.set(splice(self.source, edits))

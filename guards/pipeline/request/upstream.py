@@ -46,7 +46,8 @@ async def signed_again(context: ExchangeContext, body: bytes) -> Forwarding | No
     authorization = head.headers.get("authorization", "")
     if not authorization.startswith("AWS4-") and "x-amz-signature" not in head.query:
         return None
-    scope, signing = _SCOPE.match(authorization), _signing_for(context)
+    scope = _SCOPE.match(authorization)
+    signing = _signing_for(context)
     if not (scope and signing and scope[2].startswith("bedrock")) or isinstance(context.format, OtherApi):
         raise Forbidden(
             "masking changed its body, which its AWS signature covers. Use a Bedrock API key, or name this "
