@@ -3,17 +3,20 @@
 from bisect import bisect_right
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate
+from typing import NamedTuple
 
 from guards.detect.scan_cache import digests_of
 
-_BATCH = 1 << 20  # bytes; other threads wait while a batch is copied
+_BATCH_BYTES = 1 << 20  # other threads wait while a batch is copied, so its size is limited
 
 
 class Passages:
-    """Texts, which go by their numbers. A long conversation has many, so they are lists and not objects.
+    """Texts to search. A passage's *number* is its index in `texts`.
 
-    `labels` has the key that a text stands under in tool arguments or a form. In those that are
-    `outside` the scope, only values found elsewhere are masked.
+    A long conversation has many passages, so they are kept in parallel lists and not as an object each.
+
+    `labels` maps a passage's number to the key that it stands under in tool arguments or a form. `outside` has the
+    numbers of the passages that are outside the scope. In those, only values that were found elsewhere are masked.
     """
 
     __slots__ = ("_data", "digests", "labels", "outside", "texts")
@@ -21,37 +24,55 @@ class Passages:
     def __init__(
         self, texts: Sequence[str], labels: Mapping[int, str] | None = None, outside: Collection[int] = ()
     ) -> None:
-        self.texts, self.labels, self.outside = texts, labels or {}, outside
+        self.texts = texts
+        self.labels = labels or {}
+        self.outside = outside
         self.digests = digests_of(texts)
         self._data = [b""] * len(texts)
 
     def data(self, numbers: Iterable[int]) -> list[bytes]:
-        """These texts in UTF-8. Those of a conversation's history are seldom needed so."""
-        data, texts, wanted = self._data, self.texts, []
-        for at in numbers:
-            if not data[at]:
-                data[at] = texts[at].encode("utf-8", "surrogatepass")
-            wanted.append(data[at])
+        """Returns these texts in UTF-8. Each is encoded on first use, since a conversation's history seldom is."""
+        encoded = self._data
+        wanted = []
+        for number in numbers:
+            if not encoded[number]:
+                encoded[number] = self.texts[number].encode("utf-8", "surrogatepass")
+            wanted.append(encoded[number])
         return wanted
 
 
-def batches(texts: Sequence[bytes]) -> Iterator[tuple[bytes, int, list[int]]]:
-    """Some of the texts as the lines of one; the index of the first; and where each begins."""
+class Batch(NamedTuple):
+    """Consecutive texts, joined with line breaks so that one search covers them all."""
+
+    data: bytes
+    first: int
+    """The index of the batch's first text among all the texts."""
+    starts: list[int]
+    """Where each of the batch's texts begins in `data`."""
+
+
+def batches(texts: Sequence[bytes]) -> Iterator[Batch]:
     if len(texts) == 1:
-        yield texts[0], 0, [0]
+        yield Batch(texts[0], 0, [0])
         return
-    starts, first = [0, *accumulate([len(text) + 1 for text in texts])], 0
+    all_starts = [0, *accumulate([len(text) + 1 for text in texts])]
+    first = 0
     while first < len(texts):
-        end = bisect_right(starts, (base := starts[first]) + _BATCH)
-        own = starts[first:end]
-        yield b"\n".join(texts[first:end]), first, [start - base for start in own] if base else own
+        batch_start = all_starts[first]
+        end = bisect_right(all_starts, batch_start + _BATCH_BYTES)
+        starts = all_starts[first:end]
+        if batch_start:
+            starts = [start - batch_start for start in starts]
+        yield Batch(b"\n".join(texts[first:end]), first, starts)
         first = end
 
 
 def character_offsets(data: bytes, offsets: list[int]) -> dict[int, int]:
-    """For offsets into UTF-8, those into its text."""
-    counted, last = {0: 0}, 0
+    """Maps each of these byte offsets into UTF-8 to the character offset into its text."""
+    converted = {0: 0}
+    previous = 0
     for offset in sorted(offsets):
-        counted[offset] = counted[last] + len(data[last:offset].decode("utf-8", "surrogatepass"))
-        last = offset
-    return counted
+        between = data[previous:offset].decode("utf-8", "surrogatepass")
+        converted[offset] = converted[previous] + len(between)
+        previous = offset
+    return converted

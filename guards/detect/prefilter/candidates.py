@@ -1,4 +1,20 @@
-"""One pass over many texts that says which of many patterns can match, and on which lines."""
+r"""Says which of many patterns can match in some texts, and on which lines, after one pass over the texts.
+
+The strategy:
+
+1. Loosen each pattern into a *shape* (see `shapes`), and cut from the shape a *clue* (see `clues`). A clue is a
+   short pattern that matches inside every match of the original. All clues go into one Hyperscan database.
+2. Join the texts with line breaks and search them once. Each line on which a clue ends is a candidate for that
+   clue's pattern. If a match of the pattern can span lines, the whole text is the candidate.
+3. A pattern that is mostly digits has no rare word to look for. The pass looks for runs of digits instead (see
+   `digit_runs`), and a second database searches only the lines that have a run.
+4. Some patterns of digits count only beside a context word. The pass looks for that word, the *trigger*. In a
+   text that has it, each line with a run of digits is a candidate.
+5. A pattern that gives no clue, or whose clue Hyperscan refuses, has every whole text as its candidate.
+
+For example, take the patterns `ghp_\w{36}` and `[0-9]{9}`, and the text "hello\nid 123456789\nbye". The first
+pattern has no candidate, so it never runs. The second has the middle line: the text's places are `{1: [(6, 19)]}`.
+"""
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
@@ -16,13 +32,20 @@ from guards.detect.prefilter.shapes import STAND_INS, reach_of, shape_of
 from guards.detect.prefilter.unusual import unusual
 
 Places = dict[int, list[tuple[int, int]]]
-"""By a pattern's index, the runs of whole lines in which a match may begin, in order."""
+"""Maps a pattern's index to the (start, end) of each run of whole lines in which a match may begin, in order."""
+
 Needs = tuple[tuple[int, tuple[str, ...]], ...]
-"""Some patterns' indexes, each with other patterns. It counts only in a text in which one of those matches."""
+"""Pairs of a pattern's index and its triggers. The pattern counts only in a text in which a trigger matches."""
 
-_RUN, MARK = 1 << 30, 1 + (1 << 30)  # the indexes of two more clues
+_Hit = tuple[int, int, int]
+"""The start and end of a line on which a clue ends, and the clue's index. One is made for every match that
+Hyperscan reports, so it is a plain tuple."""
 
-_STAND_INS = [(wide.encode(), letter.encode()) for wide, letter in STAND_INS.items()]
+_DIGIT_RUN_INDEX = 1 << 30  # far above the index of any pattern
+MARK = _DIGIT_RUN_INDEX + 1
+"""The key that a text's places have if the text may hold a denied word. See `Prefilter.marking`."""
+
+_ENCODED_STAND_INS = [(wide.encode(), letter.encode()) for wide, letter in STAND_INS.items()]
 
 
 def _try_compiling(clues: dict[int, bytes], flags: int) -> Database | None:
@@ -33,125 +56,184 @@ def _try_compiling(clues: dict[int, bytes], flags: int) -> Database | None:
 
 
 def _compile(clues: dict[int, bytes], flags: int = 0) -> tuple[Database | None, dict[int, bytes]]:
-    """With the clues that it has."""
+    """Returns a database of the clues that Hyperscan accepts, and those clues."""
     database = _try_compiling(clues, flags)
-    if not database:  # one is too large for Hyperscan, which does not say which
+    if not database:
+        # Hyperscan does not say which clue is too large for it, so each is tried alone.
         clues = {index: clue for index, clue in clues.items() if _try_compiling({index: clue}, flags)}
         database = _try_compiling(clues, flags)
-    return database, clues if database else {}
+    if not database:
+        return None, {}
+    return database, clues
 
 
-def _put_stand_ins(texts: list[bytes], indexes: list[int]) -> bool:
-    """Returns whether any of these texts has changed."""
+def _put_stand_ins(texts: list[bytes], text_indexes: list[int]) -> bool:
+    """Replaces the characters of `STAND_INS` in these texts. Returns whether any text has changed."""
     changed = False
-    for at, (wide, letter) in product(indexes, _STAND_INS):
-        if wide[-2] in texts[at] and wide in texts[at]:  # one byte is far faster to look for
-            texts[at], changed = texts[at].replace(wide, letter), True
+    for text_index, (wide, letter) in product(text_indexes, _ENCODED_STAND_INS):
+        text = texts[text_index]
+        if wide[-2] in text and wide in text:  # one byte is far faster to look for
+            texts[text_index] = text.replace(wide, letter)
+            changed = True
     return changed
+
+
+def _convert_to_characters(places: Places, text: bytes) -> None:
+    """Turns the byte offsets in `places` into character offsets."""
+    byte_offsets = [offset for runs in places.values() for run in runs for offset in run]
+    converted = character_offsets(text, byte_offsets)
+    for index, runs in places.items():
+        places[index] = [(converted[start], converted[end]) for start, end in runs]
 
 
 class Prefilter:
     def __init__(self, patterns: Sequence[str], needs: Needs = ()) -> None:
         self.reaches: list[int | None] = []
-        """For each pattern, see `reach_of`."""
+        """The result of `reach_of` for each pattern, and then for each trigger."""
         self.marks = False
+        """Whether `places` also says which texts may hold a denied word."""
         self._marked_strings: Database | None = None
         clues: dict[int, bytes] = {}
-        numeric: dict[int, bytes] = {}
+        numeric_clues: dict[int, bytes] = {}
 
         def add(pattern: str) -> int:
-            self.reaches.append(reach := reach_of(pattern))
-            if clue := clue_to(shape := shape_of(pattern)):
-                (numeric if reach is not None and needs_digit_run(shape) else clues)[len(self.reaches) - 1] = clue
-            return len(self.reaches) - 1
+            """Files the pattern's clue under the next free index, and returns that index."""
+            index = len(self.reaches)
+            reach = reach_of(pattern)
+            self.reaches.append(reach)
+            shape = shape_of(pattern)
+            if clue := clue_to(shape):
+                if reach is not None and needs_digit_run(shape):
+                    numeric_clues[index] = clue
+                else:
+                    clues[index] = clue
+            return index
 
         for pattern in patterns:
             add(pattern)
-        self._wakes: dict[int, int] = {}  # a pattern of digits is not looked for itself where what it needs can be
-        for index, others in needs:
-            if index in numeric and all(clue_to(shape_of(other)) for other in others):
-                del numeric[index]
-                self._wakes |= {add(other): index for other in others}
+
+        self._triggers: dict[int, int] = {}
+        """Maps a trigger's index to the index of the pattern of digits that it is looked for in place of."""
+        for index, triggers in needs:
+            if index in numeric_clues and all(clue_to(shape_of(trigger)) for trigger in triggers):
+                del numeric_clues[index]
+                for trigger in triggers:
+                    self._triggers[add(trigger)] = index
+
         with ThreadPoolExecutor(1) as other_core:
-            compiling = other_core.submit(_compile, numeric, ONCE)
-            self._database, self._clues = _compile(clues | {_RUN: DIGIT_RUN})
-            self._numeric, numeric = compiling.result()
+            compiling = other_core.submit(_compile, numeric_clues, ONCE)
+            self._database, self._clues = _compile(clues | {_DIGIT_RUN_INDEX: DIGIT_RUN})
+            self._numeric_database, numeric_clues = compiling.result()
+
         filtered = set(self._clues)
-        if _RUN in filtered:
-            filtered |= numeric.keys()
-            filtered |= set(self._wakes.values()) - {index for at, index in self._wakes.items() if at not in filtered}
+        if _DIGIT_RUN_INDEX in filtered:
+            filtered |= numeric_clues.keys()
+            missing_a_trigger = {index for trigger, index in self._triggers.items() if trigger not in filtered}
+            filtered |= set(self._triggers.values()) - missing_a_trigger
         self._unfiltered = [index for index in range(len(patterns)) if index not in filtered]
 
     def marking(self, pattern: bytes, strings: Database | None) -> "Prefilter":
-        """One that also gives `MARK` to each text that is unusual or has a match of the pattern or a string.
+        """Returns a copy that also gives `MARK` to some texts.
 
+        Those are the texts that have a match of `pattern`, one of `strings`, or a character that `unusual` reports.
         Raises ValueError if the pattern is too large.
         """
-        other = copy(self)
-        other._database = Database(self._clues | {MARK: pattern}) if pattern else self._database
-        other.marks, other._marked_strings = other._database is not None, strings
-        return other
+        marking = copy(self)
+        if pattern:
+            marking._database = Database(self._clues | {MARK: pattern})
+        marking.marks = marking._database is not None
+        marking._marked_strings = strings
+        return marking
 
     def places(self, texts: Sequence[bytes]) -> dict[int, Places]:
-        """By the index of each text, in UTF-8, that has any. Offsets count characters."""
-        texts, marked = list(texts), []
+        """Maps the index of each text that has candidates to them. The texts are UTF-8; offsets count characters."""
+        texts = list(texts)  # a copy, because stand-ins are put into it
         found: dict[int, Places] = defaultdict(dict)
-        for data, first, starts in batches(texts) if self._database else ():
-            odd = [first + at for at in unusual(data, starts)]
-            marked += odd
-            if self._marked_strings:
-                marked += [first + at for at in self._marked_strings.texts_hit(data, starts)]
-            if _put_stand_ins(texts, odd):
-                data, _, starts = next(batches(texts[first : first + len(starts)]))
-            base = length = -1
-            for start, end, index in self._lines(data, starts):
-                if start > base + length:
-                    at = bisect_right(starts, start) - 1
-                    base, length, places = starts[at], len(texts[first + at]), found[first + at]
-                start, end = start - base, length if end > base + length else end - base
-                if index == MARK or self.reaches[index] is None:
-                    places[index] = [(0, length)]
-                elif (runs := places.get(index)) is None:
-                    places[index] = [(start, end)]
-                else:
-                    runs.append((runs.pop()[0] if runs[-1][1] == start else start, end))
-        for at, data in enumerate(texts if self._unfiltered else ()):
-            found[at].update((index, [(0, len(data))]) for index in self._unfiltered)
-        for at, places in found.items():
-            if not texts[at].isascii():
-                offset = character_offsets(texts[at], [each for runs in places.values() for r in runs for each in r])
-                places.update({index: [(offset[a], offset[b]) for a, b in runs] for index, runs in places.items()})
-        for at in marked if self.marks else ():
-            found[at][MARK] = []
+        marked: list[int] = []
+        if self._database:
+            for data, first, starts in batches(texts):
+                unusual_texts = [first + index for index in unusual(data, starts)]
+                marked += unusual_texts
+                if self._marked_strings:
+                    marked += [first + index for index in self._marked_strings.texts_hit(data, starts)]
+                if _put_stand_ins(texts, unusual_texts):
+                    data, _, starts = next(batches(texts[first : first + len(starts)]))
+                self._add_hits(found, self._hits(data, starts), texts, first, starts)
+        if self._unfiltered:
+            for text_index, text in enumerate(texts):
+                found[text_index].update((index, [(0, len(text))]) for index in self._unfiltered)
+        for text_index, places in found.items():
+            if not texts[text_index].isascii():
+                _convert_to_characters(places, texts[text_index])
+        if self.marks:
+            for text_index in marked:
+                found[text_index][MARK] = []
         return found
 
-    def _lines(self, data: bytes, starts: list[int]) -> list[tuple[int, int, int]]:
-        """The start and end of each line on which a clue ends, with the clue's index."""
+    def _add_hits(
+        self, found: dict[int, Places], hits: list[_Hit], texts: list[bytes], first: int, starts: list[int]
+    ) -> None:
+        """Adds each hit of a batch to the places of its text. `first` and `starts` are those of the `Batch`."""
+        text_start = text_length = -1
+        for start, end, index in hits:
+            if start > text_start + text_length:  # the hits are in order, and this one is in a later text
+                index_in_batch = bisect_right(starts, start) - 1
+                text_start = starts[index_in_batch]
+                text_length = len(texts[first + index_in_batch])
+                places = found[first + index_in_batch]
+            start -= text_start
+            end -= text_start
+            if end > text_length:  # the line break that joins two texts belongs to neither
+                end = text_length
+            runs = places.get(index)
+            if index == MARK or self.reaches[index] is None:
+                places[index] = [(0, text_length)]
+            elif runs is None:
+                places[index] = [(start, end)]
+            elif runs[-1][1] == start:  # the line continues the last run
+                runs[-1] = (runs[-1][0], end)
+            else:
+                runs.append((start, end))
+
+    def _hits(self, data: bytes, starts: list[int]) -> list[_Hit]:
+        """Searches one batch, and returns its hits in order."""
         assert self._database
-        lines: set[tuple[int, int, int]] = set()
-        start = stop = 0
+        hits: set[_Hit] = set()
+        line_start = line_end = 0
 
-        def note(index: int, _start: int, end: int, _flags: int, _context: object) -> None:
-            nonlocal start, stop
-            if not start < end <= stop:
-                start, stop = data.rfind(b"\n", 0, end - 1) + 1, data.find(b"\n", end - 1) + 1 or len(data)
-            lines.add((start, stop, index))
+        def on_match(index: int, _start: int, end: int, _flags: int, _context: object) -> None:
+            nonlocal line_start, line_end
+            if not line_start < end <= line_end:
+                line_start = data.rfind(b"\n", 0, end - 1) + 1
+                line_end = data.find(b"\n", end - 1) + 1 or len(data)
+            hits.add((line_start, line_end, index))
 
-        def note_numeric(index: int, *_: object) -> None:
-            lines.add((start, stop, index))
+        def on_numeric_match(index: int, *_: object) -> None:
+            hits.add((line_start, line_end, index))
 
-        self._database.search(data, note)
-        lines.difference_update(numbers := sorted([line for line in lines if line[2] == _RUN]))
-        if self._numeric:
-            for start, stop, _ in numbers:
-                self._numeric.search(data[start:stop], note_numeric)
-        if waking := [line for line in lines if line[2] in self._wakes]:
-            lines.difference_update(waking)
-            for at, index in {(bisect_right(starts, line[0]), self._wakes[line[2]]) for line in waking}:
-                first = bisect_left(numbers, (starts[at - 1],))
-                end = bisect_left(numbers, (starts[at],)) if at < len(starts) else None
-                lines.update((line[0], line[1], index) for line in numbers[first:end])
-        return sorted(lines)
+        self._database.search(data, on_match)
+
+        digit_lines = sorted([hit for hit in hits if hit[2] == _DIGIT_RUN_INDEX])
+        hits.difference_update(digit_lines)
+        if self._numeric_database:
+            for line_start, line_end, _ in digit_lines:  # `on_numeric_match` reads these two
+                self._numeric_database.search(data[line_start:line_end], on_numeric_match)
+
+        if trigger_hits := [hit for hit in hits if hit[2] in self._triggers]:
+            hits.difference_update(trigger_hits)
+            hits.update(self._triggered_hits(trigger_hits, digit_lines, starts))
+        return sorted(hits)
+
+    def _triggered_hits(self, trigger_hits: list[_Hit], digit_lines: list[_Hit], starts: list[int]) -> list[_Hit]:
+        """In each text that has a trigger, makes every line with a run of digits a hit of the trigger's pattern."""
+        triggered = {(bisect_right(starts, start) - 1, self._triggers[trigger]) for start, _, trigger in trigger_hits}
+        hits: list[_Hit] = []
+        for text_index, pattern_index in triggered:
+            first_line = bisect_left(digit_lines, (starts[text_index],))
+            is_last_text = text_index + 1 == len(starts)
+            end_line = None if is_last_text else bisect_left(digit_lines, (starts[text_index + 1],))
+            hits += [(start, end, pattern_index) for start, end, _ in digit_lines[first_line:end_line]]
+        return hits
 
 
 @lru_cache(maxsize=8)  # routes and reloads mostly have the same rules

@@ -3,16 +3,17 @@
 import threading
 from collections.abc import Callable, Iterable
 
-_WORTH_IT = 1 << 21  # bytes of text
+_THRESHOLD_BYTES = 1 << 21
 
 
 class LazyCompile:
     def __init__(self, work: Callable[[], None]) -> None:
-        self._work, self._searched = work, 0
+        self._work = work
+        self._searched_bytes = 0
 
     def count(self, texts: Iterable[bytes]) -> None:
-        """Once enough has been searched the slower way, the work is done on the side."""
-        if self._searched < _WORTH_IT:
-            self._searched += sum(map(len, texts))
-            if self._searched >= _WORTH_IT:
+        """Counts texts that were searched the slower way. Once there are enough, a thread does the work."""
+        if self._searched_bytes < _THRESHOLD_BYTES:
+            self._searched_bytes += sum(map(len, texts))
+            if self._searched_bytes >= _THRESHOLD_BYTES:
                 threading.Thread(target=self._work, daemon=True).start()

@@ -1,7 +1,20 @@
-"""A rule's pattern as a looser one over UTF-8 bytes, which matches wherever the original does.
+r"""Turns a rule's pattern into its *shape*: a looser pattern over UTF-8 bytes that matches wherever the rule's does.
 
-Hyperscan knows no look-around or back-reference, and has its own idea of `\\d` and of case. So a
-pattern is parsed, and what Hyperscan would read otherwise is left out or widened.
+Hyperscan knows no look-around or back-reference, and has its own idea of `\d` and of case. So it cannot be given a
+rule's pattern as it is.
+
+The strategy:
+
+1. Rewrite the syntax that only the `regex` package knows, and parse the result with the parser of `re`. If that
+   parser would misread the pattern, give up: the shape is empty, and matches everywhere.
+2. Leave out anchors and look-arounds, which only narrow a match.
+3. Spell out each class as ASCII codes, and as the first bytes of the other characters that it may hold. When in
+   doubt whether a character belongs to a class, include it.
+4. Replace all else, such as a back-reference, with "any text".
+
+For example, the shape of `(?i)(?<![a-z])id-[0-9]{4}$` amounts to `[Ii][Dd]-[0-9]{4}`.
+
+`reach_of` reads the same parsed pattern, to say whether the rule can be run on single lines.
 """
 
 import re
@@ -11,7 +24,8 @@ from re import _parser  # type: ignore[attr-defined]
 from typing import Any, NamedTuple
 
 STAND_INS = {"İ": "i", "ı": "i", "\u212a": "k", "ſ": "s"}
-"""Ignoring case, these match ASCII letters. A shape is for text in which those stand in for them."""
+"""When case is ignored, these characters match ASCII letters. A shape is valid only for text in which they have
+been replaced with those letters."""
 
 
 class Character(NamedTuple):
@@ -33,15 +47,16 @@ class Repeat(NamedTuple):
 
 Shape = list[Character | Choice | Repeat]
 
-_NEAR, _FAR = 64, 1000
+_NEAR = 64  # the reach, in characters, of a pattern that looks a little past its line
+_FAR = 1000  # the reach that stands for "cannot be run on single lines"
 _ASCII = frozenset(range(128))
-_LEADS = frozenset(range(0xC2, 0xF5))
-_HAN = frozenset(range(0xE4, 0xEA))  # U+4000 to U+9FFF have no digit and no space
+_LEADS = frozenset(range(0xC2, 0xF5))  # the first bytes of all characters outside ASCII
+_HAN_LEADS = frozenset(range(0xE4, 0xEA))  # U+4000 to U+9FFF have no digit and no space
 _ANYTHING = Repeat([Character(_ASCII, _LEADS)], 0, _parser.MAXREPEAT)
 _UNKNOWN = 0x10FFFD  # a private character that stands in for `\p{...}`, which `re` cannot parse
 
 _REWRITTEN = re.compile(r"(?s)\\[pP](?:\{[^}]*\}|\w)|\\[Kz]|\\.|\(\?P?<\w+>|\(\?P=\w+\)")
-# POSIX classes, fuzzy matching and set operations: `re` would parse them, but as something else.
+# `re` would parse POSIX classes, fuzzy matching and set operations, but as something else.
 _MISREAD = re.compile(r"\[:[^\[\]]+:\]|(?<![\\pPN])\{[^{}]*[deis][^{}]*\}|\(\?[a-zA-Z]*V1")
 _CATEGORIES = {
     name: frozenset(code for code in _ASCII if re.match(pattern, chr(code)))
@@ -51,11 +66,14 @@ _UNSURE_SPACES = frozenset(range(0x1C, 0x20))  # the two engines disagree on whe
 
 
 def _rewrite(token: re.Match[str]) -> str:
+    """Returns a token of the `regex` package as one that `re` can parse, and that matches at least as much."""
     text = token[0]
     if text[:2] in (r"\p", r"\P"):
         return chr(_UNKNOWN)
-    if text in (r"\K", r"\z"):
-        return "(?:)" if text == r"\K" else r"\Z"
+    if text == r"\K":
+        return "(?:)"
+    if text == r"\z":
+        return r"\Z"
     if text.startswith("(?P="):
         return r"(?:[\s\S]*)"
     return "(" if text.startswith("(") else text
@@ -65,30 +83,42 @@ def _utf8(code: int) -> bytes:
     return chr(code).encode("utf-8", "surrogatepass")
 
 
+def _lead_byte(code: int) -> int:
+    return _utf8(code)[0]
+
+
 @lru_cache(maxsize=4096)
-def _class(items: tuple[tuple[Any, Any], ...], ignore_case: bool) -> Character:
+def _character_class(items: tuple[tuple[Any, Any], ...], ignore_case: bool) -> Character:
+    """Returns the shape of a character class, given the items that the parser found in it."""
     negated = False
-    listed: set[int] = set()
-    unsure: set[int] = set()
+    listed: set[int] = set()  # the ASCII codes that the class names
+    unsure: set[int] = set()  # ASCII codes that may match whether or not the class is negated
     leads: set[int] = set()
     for operator, argument in items:
         if operator is _parser.NEGATE:
             negated = True
             unsure.update(map(ord, STAND_INS.values()))
         elif operator is _parser.CATEGORY:
-            kind, is_opposite = str(argument).rpartition("_")[2], "_NOT_" in str(argument)
+            category = str(argument)  # such as CATEGORY_NOT_DIGIT
+            kind = category.rpartition("_")[2]
+            is_opposite = "_NOT_" in category
             listed |= _ASCII - _CATEGORIES[kind] if is_opposite else _CATEGORIES[kind]
-            unsure |= _UNSURE_SPACES if kind == "SPACE" else set()
-            leads |= _LEADS if is_opposite or kind == "WORD" else _LEADS - _HAN
+            if kind == "SPACE":
+                unsure |= _UNSURE_SPACES
+            may_be_han = is_opposite or kind == "WORD"
+            leads |= _LEADS if may_be_han else _LEADS - _HAN_LEADS
         else:
             low, high = argument if operator is _parser.RANGE else (argument, argument)
             listed.update(range(low, min(high + 1, 128)))
             unsure.update(ord(letter) for wide, letter in STAND_INS.items() if low <= ord(wide) <= high)
             if high == _UNKNOWN:
                 unsure |= _ASCII
-            if high >= 128:
-                is_unsure = ignore_case or high == _UNKNOWN
-                leads.update(_LEADS if is_unsure else range(_utf8(max(low, 128))[0], _utf8(high)[0] + 1))
+            if high < 128:
+                continue
+            if ignore_case or high == _UNKNOWN:
+                leads |= _LEADS
+            else:
+                leads.update(range(_lead_byte(max(low, 128)), _lead_byte(high) + 1))
     codes = (_ASCII - listed if negated else listed) | unsure
     if ignore_case:
         codes = {ord(variant) for code in codes for variant in (chr(code).lower(), chr(code).upper())}
@@ -98,8 +128,9 @@ def _class(items: tuple[tuple[Any, Any], ...], ignore_case: bool) -> Character:
 def _literal(code: int, ignore_case: bool) -> Shape:
     character = chr(code)
     has_case = character.lower() != character.upper()
-    if (ignore_case and has_case) or character in STAND_INS or code == _UNKNOWN:
-        return [_class(((_parser.LITERAL, code),), ignore_case)]
+    has_other_forms = (ignore_case and has_case) or character in STAND_INS
+    if has_other_forms or code == _UNKNOWN:
+        return [_character_class(((_parser.LITERAL, code),), ignore_case)]
     return [Character(frozenset([byte])) for byte in _utf8(code)]
 
 
@@ -112,28 +143,32 @@ def _node_shape(operator: str, argument: Any, ignore_case: bool) -> Shape:
         case "LITERAL":
             return _literal(argument, ignore_case)
         case "NOT_LITERAL":
-            return [_class(((_parser.NEGATE, None), (_parser.LITERAL, argument)), ignore_case)]
+            return [_character_class(((_parser.NEGATE, None), (_parser.LITERAL, argument)), ignore_case)]
         case "ANY":
             return [Character(_ASCII, _LEADS)]
         case "IN":
-            return [_class(tuple(argument), ignore_case)]
+            return [_character_class(tuple(argument), ignore_case)]
         case "AT" | "ASSERT" | "ASSERT_NOT" | "FAILURE":
             return []
         case "BRANCH":
-            options = [_shape(branch, ignore_case) for branch in argument[1]]
+            _, branches = argument
+            options = [_shape(branch, ignore_case) for branch in branches]
             return [Choice(options)] if any(options) else []
         case "SUBPATTERN":
-            return _shape(argument[3], ignore_case or bool(argument[1] & re.IGNORECASE))
+            _group, added_flags, _removed_flags, nodes = argument
+            return _shape(nodes, ignore_case or bool(added_flags & re.IGNORECASE))
         case "ATOMIC_GROUP":
             return _shape(argument, ignore_case)
         case "MAX_REPEAT" | "MIN_REPEAT" | "POSSESSIVE_REPEAT":
-            body = _shape(argument[2], ignore_case)
-            return [Repeat(body, *argument[:2])] if body and argument[1] else []
+            low, high, nodes = argument
+            body = _shape(nodes, ignore_case)
+            return [Repeat(body, low, high)] if body and high else []
     return [_ANYTHING]
 
 
 @lru_cache(maxsize=1)
 def _parse(pattern: str) -> Any:
+    """Returns the tree that `re` parses the pattern into, or None if it cannot be trusted to."""
     if _MISREAD.search(pattern):
         return None
     try:
@@ -144,15 +179,20 @@ def _parse(pattern: str) -> Any:
 
 
 def shape_of(pattern: str) -> Shape:
-    """Empty, which matches everywhere, for a pattern that cannot be loosened with certainty."""
+    """The shape is empty, and so matches everywhere, if the pattern cannot be loosened with certainty."""
     tree = _parse(pattern)
     return [] if tree is None else _shape(tree, bool(tree.state.flags & re.IGNORECASE))
 
 
 def reach_of(pattern: str) -> int | None:
-    """How many characters past its line a match depends on. None if it may hold a line break, or look far."""
+    """Returns how many characters past the end of its line a match depends on.
+
+    Returns None if a match may hold a line break or look far ahead. Such a pattern must run on the whole text.
+    """
     tree = _parse(pattern)
-    reach = _FAR if tree is None or r"\K" in pattern else _reach(tree, bool(tree.state.flags & re.DOTALL))
+    if tree is None or r"\K" in pattern:
+        return None
+    reach = _reach(tree, bool(tree.state.flags & re.DOTALL))
     return None if reach == _FAR else reach
 
 
@@ -164,20 +204,27 @@ def _node_reach(operator: str, argument: Any, dot_all: bool) -> int:
     match operator:
         case "LITERAL" | "NOT_LITERAL" | "IN":
             first = _node_shape(operator, argument, False)[0]
-            return _FAR * (isinstance(first, Character) and ord("\n") in first.codes)
+            matches_line_break = isinstance(first, Character) and ord("\n") in first.codes
+            return _FAR if matches_line_break else 0
         case "ANY":
-            return _FAR * dot_all
+            return _FAR if dot_all else 0
         case "AT" | "FAILURE":
-            return _NEAR * ("END" in str(argument))
+            # `$` must see what follows the line, or it would take the line's end for the text's.
+            return _NEAR if "END" in str(argument) else 0
         case "ASSERT" | "ASSERT_NOT":
-            is_long = argument[0] > 0 and argument[1].getwidth()[1] >= _NEAR - 2
-            return min(_reach(argument[1], dot_all), _FAR if is_long else _NEAR)
+            direction, nodes = argument
+            _, max_width = nodes.getwidth()
+            looks_far_ahead = direction > 0 and max_width >= _NEAR - 2
+            return min(_reach(nodes, dot_all), _FAR if looks_far_ahead else _NEAR)
         case "BRANCH":
-            return max(_reach(branch, dot_all) for branch in argument[1])
+            _, branches = argument
+            return max(_reach(branch, dot_all) for branch in branches)
         case "SUBPATTERN":
-            return _reach(argument[3], dot_all or bool(argument[1] & re.DOTALL))
+            _group, added_flags, _removed_flags, nodes = argument
+            return _reach(nodes, dot_all or bool(added_flags & re.DOTALL))
         case "ATOMIC_GROUP":
             return _reach(argument, dot_all)
         case "MAX_REPEAT" | "MIN_REPEAT" | "POSSESSIVE_REPEAT":
-            return _reach(argument[2], dot_all)
+            _low, _high, nodes = argument
+            return _reach(nodes, dot_all)
     return _FAR

@@ -1,16 +1,25 @@
-"""Fast tests that rule out nearly all text that has no denied word, without folding it whole.
+"""Rules out nearly all text that has no denied word, without the cost of folding it whole.
 
-The first searches the text as it is. It has a pattern for each word of a short list, and of a long one takes
-the words' longest parts. It cannot see through control characters, so it lets text with one through.
+The strategy:
 
-The scanner runs that test along with its own pass, and only what it marks comes here.
+1. Fold only the characters outside ASCII. Most texts have none.
+2. The *first test* searches that text as it is, ignoring case. If the list is short, it has a pattern for each
+   word. If the list is long, it looks for each word's longest part as a fixed string. It cannot see through
+   control characters, so it lets through any text that has one.
+3. The *second test* has to copy the text. It looks for most words with all white space left out, which is cheaper
+   than collapsing it. A short word would then turn up inside other words, so it is looked for between separators.
+4. A text that passes both tests is a *suspect*, which `WordList` folds and searches exactly.
 
-The second has to copy the text. It looks for most words with all white space left out, which spares
-collapsing it. A short one would then turn up inside other words, so it is looked for between separators.
+For example, with the word "bad word", the text "BAD   wording" is a suspect, and the exact search clears it. The
+text "a word, not bad" is ruled out here.
+
+The first test is compiled only once much text has been searched. From then on the scanner also runs it as part of
+its own pass (see `for_usual_text`), and only the texts that it marks come here.
 """
 
 import threading
 from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
 
 from guards.detect.passages import Passages, batches
 from guards.detect.prefilter.hyperscan import ANY_CASE, Database, escaped
@@ -18,106 +27,129 @@ from guards.detect.prefilter.lazy_compile import LazyCompile
 from guards.text.folding import CONTROLS, LOWER, fold_beyond_ascii
 from guards.text.surrogates import utf8
 
-_SHORT = 7
-_TELLING = 6  # bytes of a part, below which it is in most texts
-_PART = 8  # bytes; Hyperscan needs a second table for more
-_LONGEST = 100  # bytes of a word that are looked for
-_PATTERNS = 200  # words; a pattern takes far longer to compile than a fixed string
-_AT_ONCE = 2000  # words; a longer list takes seconds to compile, which start-up does not wait for
+_SHORT_WORD_BYTES = 7
+_MIN_PART_BYTES = 6  # a shorter part is in most texts
+_MAX_PART_BYTES = 8  # Hyperscan needs a second table for more
+_MAX_WORD_BYTES = 100  # only so much of a word is looked for
+_PATTERNS = 200  # the most words that get a pattern, which takes far longer to compile than a fixed string
+_MAX_WORDS_AT_START = 2000  # a longer list takes seconds to compile, and start-up does not wait for that
 _SPACES = bytes(code for code in range(128) if chr(code).isspace())
-_LEFT_OUT = CONTROLS + _SPACES
-_SEPARATED = bytes(code if bytes([code]).isalnum() else 32 for code in LOWER)
+_CONTROLS_AND_SPACES = CONTROLS + _SPACES
+_LOWER_OR_SPACE = bytes(code if bytes([code]).isalnum() else ord(" ") for code in LOWER)
+"""A table for `bytes.translate` that lowers letters, keeps digits, and turns every other byte into a space."""
 
-_FirstTest = tuple[list[bytes], Database | None]
-"""The patterns, and the parts."""
+
+class _FirstTest(NamedTuple):
+    patterns: list[bytes]
+    parts: Database | None
+
+
+class _SecondTest(NamedTuple):
+    short_words: Database | None
+    long_words: Database | None
 
 
 def _is_short(word: bytes) -> bool:
-    return word.isalnum() and len(word) <= _SHORT
+    return word.isalnum() and len(word) <= _SHORT_WORD_BYTES
 
 
 def _pattern(word: bytes) -> bytes:
     if _is_short(word):
         return rb"(?:^|[^a-z0-9])%b(?:[^a-z0-9]|$)" % word
-    return (b"[%b]+" % escaped(_SPACES)).join(map(escaped, word[:_LONGEST].split()))
+    white_space = b"[%b]+" % escaped(_SPACES)
+    return white_space.join(map(escaped, word[:_MAX_WORD_BYTES].split()))
 
 
 def _longest_part(word: bytes) -> bytes:
-    return max(word.split(), key=len)[-_PART:]
+    return max(word.split(), key=len)[-_MAX_PART_BYTES:]
 
 
-def _fixed(strings: Iterable[bytes], flags: int = 0) -> Database | None:
+def _compile_strings(strings: Iterable[bytes], flags: int = 0) -> Database | None:
     numbered = dict(enumerate(set(strings)))
     return Database(numbered, literal=True, flags=flags) if numbered else None
 
 
-def _first_test(words: list[bytes]) -> _FirstTest | None:
-    """None if it would rule out little."""
-    is_few = len(words) <= _PATTERNS
-    whole = [word for word in words if is_few or len(_longest_part(word)) < _TELLING]
-    if len(whole) > _PATTERNS:
+def _make_first_test(words: list[bytes]) -> _FirstTest | None:
+    """Returns None if the test would rule out little, because too many words have only short parts."""
+    if len(words) <= _PATTERNS:
+        return _FirstTest(list(map(_pattern, words)), parts=None)
+    with_short_parts = [word for word in words if len(_longest_part(word)) < _MIN_PART_BYTES]
+    if len(with_short_parts) > _PATTERNS:
         return None
-    parts = [part for part in map(_longest_part, () if is_few else words) if len(part) >= _TELLING]
-    return list(map(_pattern, whole)), _fixed(parts, ANY_CASE)
+    parts = [part for part in map(_longest_part, words) if len(part) >= _MIN_PART_BYTES]
+    return _FirstTest(list(map(_pattern, with_short_parts)), _compile_strings(parts, ANY_CASE))
 
 
 class WordSieve:
     def __init__(self, folded_words: Collection[str]) -> None:
         self._words = folded_words
-        self._test: _FirstTest | None = None
-        self._compiling = threading.Lock()
+        self._first_test: _FirstTest | None = None
+        self._first_test_lock = threading.Lock()
+        # Until a test is compiled, it lets every text through.
         self._first: list[Database] = []
-        self._second: list[Database | None] = []
-        self._first_later = LazyCompile(self.compile_first)
-        if len(folded_words) <= _AT_ONCE:
+        self._second: _SecondTest | None = None
+        self._lazy_first = LazyCompile(self.compile_first)
+        if len(folded_words) <= _MAX_WORDS_AT_START:
             self._compile_second()
         else:
             threading.Thread(target=self._compile_second, daemon=True).start()
 
-    def _compiled_test(self) -> _FirstTest | None:
-        with self._compiling:
-            self._test = self._test or _first_test(list(map(utf8, self._words)))
-        return self._test
+    def _shared_first_test(self) -> _FirstTest | None:
+        with self._first_test_lock:
+            if self._first_test is None:
+                self._first_test = _make_first_test(list(map(utf8, self._words)))
+        return self._first_test
 
     def for_usual_text(self) -> tuple[bytes, Database | None] | None:
-        """The first test for text with nothing unusual: a pattern for Hyperscan, which may be empty, and the parts."""
-        if not (test := self._compiled_test()):
+        """Returns the first test as the arguments of `Prefilter.marking`, or None if there is no such test.
+
+        They are one Hyperscan pattern, which may be empty, and the parts. In this form the test runs on unfolded
+        text, so it holds only for text in which `unusual` finds nothing.
+        """
+        test = self._shared_first_test()
+        if test is None:
             return None
-        patterns, parts = test
-        patterns = patterns + [_pattern(utf8("…"))] * any("." in word for word in self._words)
-        return b"(?i)" + b"|".join(patterns) if patterns else b"", parts
+        patterns = list(test.patterns)
+        if any("." in word for word in self._words):
+            patterns.append(_pattern(utf8("…")))  # the ellipsis counts as usual, but it folds to three dots
+        pattern = b"(?i)" + b"|".join(patterns) if patterns else b""
+        return pattern, test.parts
 
     def compile_first(self) -> None:
-        if test := self._compiled_test():
-            patterns, parts = test
-            whole = Database(dict(enumerate([b"[%b]" % escaped(CONTROLS), *patterns])), flags=ANY_CASE)
-            self._first = [whole, parts] if parts else [whole]
+        test = self._shared_first_test()
+        if test is None:
+            return
+        any_control = b"[%b]" % escaped(CONTROLS)
+        patterns = Database(dict(enumerate([any_control, *test.patterns])), flags=ANY_CASE)
+        self._first = [patterns, test.parts] if test.parts else [patterns]
 
     def _compile_second(self) -> None:
         words = list(map(utf8, self._words))
-        self._second = [
-            _fixed(b" %b " % word for word in words if _is_short(word)),
-            _fixed(word.replace(b" ", b"")[:_LONGEST] for word in words if not _is_short(word)),
-        ]
+        short_words = (b" %b " % word for word in words if _is_short(word))
+        long_words = (word.replace(b" ", b"")[:_MAX_WORD_BYTES] for word in words if not _is_short(word))
+        self._second = _SecondTest(_compile_strings(short_words), _compile_strings(long_words))
 
     def suspects(self, passages: Passages, numbers: Sequence[int]) -> list[int]:
-        """Of these passages, those that may hold a word, in order."""
+        """Returns the numbers of those of these passages that may hold a word, in order."""
         texts = [data if data.isascii() else fold_beyond_ascii(data) for data in passages.data(numbers)]
-        self._first_later.count(texts)
-        return [numbers[at] for at in self._past_first(texts) if self._is_past_second(texts[at])]
+        self._lazy_first.count(texts)
+        return [numbers[index] for index in self._passing_first(texts) if self._passes_second(texts[index])]
 
-    def _past_first(self, texts: list[bytes]) -> Iterable[int]:
-        if not (databases := self._first):
+    def _passing_first(self, texts: list[bytes]) -> Iterable[int]:
+        """Returns the indexes of the texts that the first test lets through."""
+        databases = self._first
+        if not databases:
             return range(len(texts))
-        hit: set[int] = set()
+        passing: set[int] = set()
         for data, first, starts in batches(texts):
-            hit.update(first + at for database in databases for at in database.texts_hit(data, starts))
-        return sorted(hit)
+            for database in databases:
+                passing.update(first + index for index in database.texts_hit(data, starts))
+        return sorted(passing)
 
-    def _is_past_second(self, data: bytes) -> bool:
-        if not self._second:
+    def _passes_second(self, data: bytes) -> bool:
+        if self._second is None:
             return True
-        short, long = self._second
-        if long and long.search(data.translate(LOWER, _LEFT_OUT)):
+        short_words, long_words = self._second
+        if long_words and long_words.search(data.translate(LOWER, _CONTROLS_AND_SPACES)):
             return True
-        return bool(short and short.search(b" %b " % data.translate(_SEPARATED, CONTROLS)))
+        return bool(short_words and short_words.search(b" %b " % data.translate(_LOWER_OR_SPACE, CONTROLS)))
