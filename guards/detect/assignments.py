@@ -10,6 +10,8 @@ from collections import Counter
 
 import regex
 
+from guards.detect.context import after
+
 _REFERENCE = re.compile(
     r"""(?x) \$[A-Z_][A-Z0-9_]* | \$[a-z_]+ | \$\d | \$[({].* | %\w+% | %(?:\(\w+\))?[sdr]
       | [#]?\{.*\} | \{\{.* | <.*> | \*+ | [xX]{3,} | \.{3,} | •+ | …"""
@@ -30,18 +32,17 @@ _CODE_WORD = re.compile(
 _WORD = re.compile(r"[A-Z]?[a-z]{3,}|[A-Z]{3,}(?![a-z])")
 _NAME = re.compile(r"(?i:(?:private|public|access|secret|api)_?(?:key|token))|\A[a-z_]+(?:\.[a-z_]+)+\Z")
 _HEX = re.compile(r"[A-Fa-f]+")
-_ATTRIBUTES = ("path", "domain", "expires", "max-age", "samesite")
+_COOKIE_ATTRIBUTES = ("path", "domain", "expires", "max-age", "samesite")
 
 
 def is_not_reference(value: str, match: regex.Match[str]) -> bool:
-    """The value is no variable, format field or stand-in such as `<password>`."""
+    """Whether the value is not a variable, a format field, or a stand-in such as `<password>`."""
     return not (_REFERENCE.fullmatch(value) or _STAND_IN.fullmatch(value))
 
 
 def is_literal(value: str, match: regex.Match[str]) -> bool:
-    """The value, which ends the match of an assignment, is written out."""
-    text, end = match.string, match.end()
-    lead = match[0][: match[0].rindex(value)]
+    """Whether the value, which ends the match of an assignment, is written out and is not code."""
+    lead = match[0][: match[0].rindex(value)]  # the part of the match before the value
     if not is_not_reference(value, match):
         return False
     if lead.endswith(("'", '"', "`")):
@@ -54,14 +55,16 @@ def is_literal(value: str, match: regex.Match[str]) -> bool:
     # A bare word is a secret as a setting or an option, and a name as an argument or in a sentence.
     if _CODE_WORD.fullmatch(value):
         return False
-    rest = text[end : end + 40].partition("\n")[0].rstrip()
+    rest = after(match, 40).partition("\n")[0].rstrip()
     if lead.endswith("="):
-        return not re.match(r"\)|,$|, ?\w+=", rest)
-    return "_" not in value and (rest in ("", ".", "。") or rest.lstrip().startswith(("#", "\\n")))
+        is_argument = re.match(r"\)|,$|, ?\w+=", rest)
+        return not is_argument
+    ends_line = rest in ("", ".", "。") or rest.lstrip().startswith(("#", "\\n"))
+    return ends_line and "_" not in value
 
 
 def is_wordy(value: str) -> bool:
-    """Mostly made of what could be words, as names, paths and sentences are."""
+    """Whether the value is mostly made of what could be words, as names, paths and sentences are."""
     if _NAME.search(value):
         return True
     words = [word for word in _WORD.findall(value) if re.search("[aeiouyAEIOUY]", word) and not _HEX.fullmatch(word)]
@@ -69,18 +72,37 @@ def is_wordy(value: str) -> bool:
 
 
 def is_token(value: str, match: regex.Match[str]) -> bool:
-    """Where only a credential can stand, anything that is no name or stand-in is one."""
-    is_name = is_wordy(value) and (not re.search(r"\d", value) or "." in value)
-    return is_not_reference(value, match) and len(set(value)) > 4 and not is_name and not value.startswith("AWS4-")
+    """For places where only a credential can stand: whether the value is neither a name nor a stand-in."""
+    could_be_name = "." in value or not re.search(r"\d", value)
+    if could_be_name and is_wordy(value):
+        return False
+    if len(set(value)) <= 4 or value.startswith("AWS4-"):
+        return False
+    return is_not_reference(value, match)
+
+
+def _entropy(value: str) -> float:
+    """Returns the Shannon entropy, in bits a character."""
+    shares = [count / len(value) for count in Counter(value).values()]
+    return -sum(share * math.log2(share) for share in shares)
 
 
 def is_random(value: str, match: regex.Match[str]) -> bool:
-    entropy = -sum(count / len(value) * math.log2(count / len(value)) for count in Counter(value).values())
-    # Letters of one case with no digit are a name or a phrase, whatever their spread.
-    is_mixed = re.search(r"\d", value) or not (value.islower() or value.isupper())
-    return bool(is_mixed) and entropy >= 2.9 and not is_wordy(value) and is_not_reference(value, match)
+    # Letters of one case with no digit are a name or a phrase, whatever their entropy.
+    has_one_case = value.islower() or value.isupper()
+    if has_one_case and not re.search(r"\d", value):
+        return False
+    if _entropy(value) < 2.9 or is_wordy(value):
+        return False
+    return is_not_reference(value, match)
 
 
 def has_token_cookie(value: str, match: regex.Match[str]) -> bool:
-    pairs = [pair.strip().partition("=") for pair in value.split(";")]
-    return any(len(each) >= 8 and is_token(each, match) for name, _, each in pairs if name.lower() not in _ATTRIBUTES)
+    """Whether any cookie in the value of a Cookie or Set-Cookie header looks like a credential."""
+    for pair in value.split(";"):
+        name, _, cookie = pair.strip().partition("=")
+        if name.lower() in _COOKIE_ATTRIBUTES:
+            continue
+        if len(cookie) >= 8 and is_token(cookie, match):
+            return True
+    return False

@@ -21,11 +21,16 @@ _MARKED = re.compile("«(.*?)»", re.DOTALL)
 def fill(example: str) -> str:
     """Turns `{{hex:32}}` into 32 hex digits, so that no file need hold what looks like a credential."""
     generator = random.Random(example)
-    return _BLANK.sub(lambda m: "".join(generator.choices(_ALPHABETS[m[1]], k=int(m[2]))), example)
+
+    def random_text(blank: re.Match[str]) -> str:
+        alphabet, length = blank.groups()
+        return "".join(generator.choices(_ALPHABETS[alphabet], k=int(length)))
+
+    return _BLANK.sub(random_text, example)
 
 
 def finds(rule: Rule, example: str) -> bool:
-    """Whether the rule finds something; where the example marks values «so», exactly those."""
+    """Whether the rule finds something. If the example marks values «like this», it must find exactly those."""
     text = fill(example)
     bare = _MARKED.sub(r"\1", text)
     found = [bare[value.start : value.end] for value in rule.values(bare, rule.matches(bare))]

@@ -15,7 +15,7 @@ _OVERRIDES = {
     "EMAILLOCALPART": r"[A-Za-z0-9_][A-Za-z0-9_.%+-]{0,127}",
     # The stock pattern takes a sentence's final dot.
     "HOSTNAME": r"\b[0-9A-Za-z][0-9A-Za-z-]{0,62}(?:\.[0-9A-Za-z][0-9A-Za-z-]{0,62})*",
-    # Where a token may begin. In escaped text, the letter of `\n` belongs to no token.
+    # This matches where a token may begin. In escaped text, the letter of `\n` belongs to no token.
     "START": r"(?<![A-Za-z0-9](?<!\\[nrt]))(?!(?<=\\)[nrt])",
 }
 # The stock IPV6 matches inside `std::vector`, and its zone runs to the end of the line.
@@ -46,10 +46,11 @@ def _library() -> dict[str, str]:
 
 
 def expand(pattern: str, nested: bool = False) -> str:
-    """Raises ValueError for an unknown name."""
+    """Raises ValueError for an unknown name. `nested` says that the pattern itself comes from the library."""
 
     def replace(token: re.Match[str]) -> str:
-        name, group = token["name"], token["group"]
+        name = token["name"]
+        group = token["group"]
         if token[0] == r"\b":
             return _BOUNDARY
         if token[0] == "(" and nested:

@@ -1,6 +1,6 @@
 """Finds the lines of a private key, in whatever view a tool gives of it.
 
-A view puts its own text around each line, and may begin or end in the middle of the key:
+A view puts its key_text text around each line, and may begin or end in the middle of the key:
 
     -MIIEvQIBADANBgkqhkiG9w0BAQEFAASC...          one side of a diff
     deploy/key.pem-3-Wm9vIGJhciBiYXog...          grep with context
@@ -24,8 +24,6 @@ import regex
 
 from guards.detect.assignments import is_wordy
 
-Span = tuple[int, int]
-
 _MARKER = re.compile(r"-----(?:BEGIN|END)[ A-Z0-9]{0,40}|Private-(?:Lines: [0-9]+|MAC:)")
 _LINE_BREAK = re.compile(r"\r\n?|\n|(?:\\+r)?\\+n")
 # Colour codes and written escapes end in letters, which are no part of the run that follows them.
@@ -34,9 +32,18 @@ _HAS_TEXT = re.compile(r"[A-Za-z0-9]")
 _LONGEST_KEY = 40_000  # characters, with all that a view adds
 _NOTICE_LINES = 6  # lines without key text that a walk passes: a key's headers, or a notice of truncation
 _FULL = 40  # characters from which a run is key text whatever it looks like
-_LONG = 16
-_SHORT = 6
+_LONG = 16  # characters from which a run that looks random is key text
+_SHORT = 6  # the same, on a line that follows a marker or key text
 _WIDTHS = (64, 70, 76)  # of the lines in PEM, OpenSSH and some PGP files
+
+
+class Span(NamedTuple):
+    start: int
+    end: int
+
+    @property
+    def length(self) -> int:
+        return self.end - self.start
 
 
 class KeyLine(NamedTuple):
@@ -50,10 +57,18 @@ class _Line(NamedTuple):
     start: int
     end: int
     runs: list[Span]
+    """The runs of base64 characters on the line."""
+
+
+class _Walk(NamedTuple):
+    found: list[Span]
+    end: int
+    is_whole: bool
+    """Whether the walk has reached the key's end."""
 
 
 def key_lines(text: str, landmarks: Sequence[regex.Match[str]]) -> list[KeyLine]:
-    """In order of position."""
+    """Returns the lines of the keys at these landmarks, in order of position."""
     lines: dict[int, KeyLine] = {}
     walked = 0  # no walk down need begin before this
     floor = 0  # and no walk up need go before this
@@ -66,14 +81,13 @@ def key_lines(text: str, landmarks: Sequence[regex.Match[str]]) -> list[KeyLine]
             start = landmark.start() if landmark.groupdict().get("body") else landmark.end()
             found, walked, is_whole = _walk_down(text, start, landmark.start())
             floor = walked if is_whole else max(floor, landmark.start())
-        key_start = min(found)[0] if found else 0
+        key_start = min(found).start if found else 0
         for start, end in found:
             lines.setdefault(end, KeyLine(start, end, key_start))
     return sorted(lines.values())
 
 
-def _walk_down(text: str, start: int, landmark: int) -> tuple[list[Span], int, bool]:
-    """Returns the key's text, where the walk has ended, and whether it has reached the key's end."""
+def _walk_down(text: str, start: int, landmark: int) -> _Walk:
     marker = _MARKER.search(text, start, start + _LONGEST_KEY)
     end = marker.start() if marker else min(start + _LONGEST_KEY, len(text))
     is_closed = marker is not None and marker[0].startswith(("-----END", "Private-MAC"))
@@ -82,7 +96,9 @@ def _walk_down(text: str, start: int, landmark: int) -> tuple[list[Span], int, b
     # Between a key's two markers, no notice is too long. But code that only names the markers is no key.
     is_whole = is_closed and any(view.is_full(run) for line in lines[:_NOTICE_LINES] for run in line.runs)
     found = view.walk(lines, patience=len(lines) if is_whole else _NOTICE_LINES)
-    return found, end if is_whole else max([start, *(stop for _, stop in found)]), is_whole
+    if not is_whole:
+        end = max([start, *(run.end for run in found)])
+    return _Walk(found, end, is_whole)
 
 
 def _walk_up(text: str, floor: int, end: int) -> list[Span]:
@@ -94,11 +110,22 @@ def _walk_up(text: str, floor: int, end: int) -> list[Span]:
 
 
 def _lines(text: str, start: int, end: int) -> Iterator[_Line]:
-    breaks = [each.span() for each in _LINE_BREAK.finditer(text, start, end)]
-    for stop, following in [*breaks, (end, end)]:
-        runs = [run.span(1) for run in _RUN.finditer(text, start, stop) if run[1] and _HAS_TEXT.search(run[1])]
-        yield _Line(start, stop, runs)
-        start = following
+    breaks = [line_break.span() for line_break in _LINE_BREAK.finditer(text, start, end)]
+    for line_end, next_start in [*breaks, (end, end)]:
+        matches = _RUN.finditer(text, start, line_end)
+        runs = [Span(*match.span(1)) for match in matches if match[1] and _HAS_TEXT.search(match[1])]
+        yield _Line(start, line_end, runs)
+        start = next_start
+
+
+def _last_key_line(lines: list[_Line]) -> _Line | None:
+    """Returns the line that holds the end of a key, given lines that stop at its END marker."""
+    marker_line = lines[-1]
+    if len(lines) == 1:
+        return marker_line
+    # The runs before the marker are the view's prefix, so a line holds key text only if it has more runs.
+    with_text = [line for line in lines[-3:-1] if len(line.runs) > len(marker_line.runs)]
+    return with_text[-1] if with_text else None
 
 
 class _View:
@@ -111,11 +138,7 @@ class _View:
         """What stands before the marker, such as a file's path, stands before the key's lines too."""
         marker_prefix = text[marker_line.start : marker_line.end]
         self._is_diff = marker_prefix in ("+", "-") or any(map(self._has_diff_mark, lines))
-        self._last_line = None
-        if is_closed:
-            # The END marker's line is the last of the lines. As many runs as stand on it are only a prefix.
-            with_text = [line for line in lines[-3:-1] if len(line.runs) > len(lines[-1].runs)]
-            self._last_line = with_text[-1] if with_text else lines[-1] if len(lines) == 1 else None
+        self._last_line = _last_key_line(lines) if is_closed else None
 
     def _has_diff_mark(self, line: _Line) -> bool:
         """A plus is base64 too, so only a line that is one too wide is known to begin with a mark."""
@@ -127,42 +150,55 @@ class _View:
         return self._text[line.start : start] == "-" and end - start >= _FULL
 
     def is_full(self, run: Span) -> bool:
-        return run[1] - run[0] >= _FULL or self._looks_random(run, _LONG)
+        """Whether the run is key text on any line."""
+        return run.length >= _FULL or self._looks_random(run, _LONG)
 
-    def _looks_random(self, run: Span, least: int) -> bool:
-        value = self._text[run[0] : run[1]]
-        has_both_cases = not (value.islower() or value.isupper() or value.isdigit() or value.istitle())
-        return len(value) >= least and has_both_cases and not is_wordy(value) and value not in self._prefix_words
+    def _looks_random(self, run: Span, min_length: int) -> bool:
+        value = self._text[run.start : run.end]
+        is_uniform = value.islower() or value.isupper() or value.isdigit() or value.istitle()
+        if len(value) < min_length or is_uniform:
+            return False
+        return not is_wordy(value) and value not in self._prefix_words
+
+    def _ends_in_padding(self, run: Span) -> bool:
+        return self._text[run.end - 1] == "="
 
     def walk(self, lines: list[_Line], patience: int) -> list[Span]:
-        """The key text on these lines, up to the first `patience` lines in a row that have none."""
+        """Returns the key text on these lines. It stops once more than `patience` lines in a row have had none."""
         found: list[Span] = []
         missed = 0
         for line in lines:
-            own = self._key_text(line, is_next=missed <= 1)
-            found += own
-            missed = 0 if own else missed + 1
+            key_text = self._key_text(line, is_next=missed <= 1)
+            found += key_text
+            missed = 0 if key_text else missed + 1
             if missed > patience:
                 break
         if any(map(self.is_full, found)):
             return found
         # With no full line, as from `tail -n 2`, a short one could as well be a variable between two markers.
-        return [run for run in found if self._looks_random(run, 8) or self._text[run[1] - 1] == "="]
+        return [run for run in found if self._looks_random(run, 8) or self._ends_in_padding(run)]
 
     def _key_text(self, line: _Line, is_next: bool) -> list[Span]:
         """`is_next` says that the line follows a marker or key text, so that less is asked of it."""
         if not line.runs:
             return []
-        least = _SHORT if is_next else _LONG
+        min_length = _SHORT if is_next else _LONG
         *others, last = line.runs
-        found = [run for run in others if run[1] - run[0] in _WIDTHS or self._looks_random(run, least)]
-        is_padded = self._text[last[1] - 1] == "=" and is_next and last[1] - last[0] >= 2
-        if self.is_full(last) or self._looks_random(last, least) or is_padded or line is self._last_line:
+        found = [run for run in others if run.length in _WIDTHS or self._looks_random(run, min_length)]
+        looks_like_key = self.is_full(last) or self._looks_random(last, min_length)
+        is_padded = is_next and last.length >= 2 and self._ends_in_padding(last)
+        ends_key = is_padded or line is self._last_line
+        if looks_like_key or ends_key:
             found.append(last)
-        return [(start + self._is_mark(line, start), end) for start, end in found]
+        return [self._without_diff_mark(line, run) for run in found]
 
-    def _is_mark(self, line: _Line, offset: int) -> bool:
-        """Whether the character there is the plus that marks a line of a diff."""
-        is_first = not _HAS_TEXT.search(_RUN.sub(r"\1", self._text[line.start : offset]))
-        follows_mark = self._text[offset - 1 : offset] in ("-", " ")
-        return self._is_diff and self._text[offset] == "+" and is_first and not follows_mark
+    def _without_diff_mark(self, line: _Line, run: Span) -> Span:
+        """Takes off the run's first character if it is the plus that marks a line of a diff."""
+        if not self._is_diff or self._text[run.start] != "+":
+            return run
+        prefix_without_escapes = _RUN.sub(r"\1", self._text[line.start : run.start])
+        follows_text = _HAS_TEXT.search(prefix_without_escapes)
+        follows_mark = self._text[run.start - 1 : run.start] in ("-", " ")
+        if follows_text or follows_mark:
+            return run
+        return Span(run.start + 1, run.end)

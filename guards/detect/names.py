@@ -5,7 +5,7 @@ import hashlib
 import re
 from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, NamedTuple
 
 from guards.common import limits
 from guards.common.lru import Lru
@@ -14,15 +14,43 @@ from guards.text.surrogates import without_surrogates
 KINDS = {"PER": "person", "PERSON": "person", "LOC": "place", "GPE": "place", "ORG": "organization"}
 INSTALL = 'In a clone of mitmguard, run: pip install ".[names]"'
 
-_WINDOW, _OVERLAP, _BATCH = 256, 32, 8  # in tokens, and in windows
-_WORD = re.compile(r"[^\W\u2e80-\u9fff]")
-_JOINT = re.compile(r"\.? ?|[-'’]")
+_WINDOW_TOKENS = 256
+_OVERLAP_TOKENS = 32
+_BATCH_WINDOWS = 8
+_WORD_CHARACTER = re.compile(r"[^\W\u2e80-\u9fff]")
+_JOINT = re.compile(r"\.? ?|[-'’]")  # what may stand between two parts of one name
 
-Span = tuple[int, int, str]
+
+class Span(NamedTuple):
+    start: int
+    end: int
+    kind: str
 
 
 def is_installed() -> bool:
     return all(find_spec(name) for name in ("torch", "transformers"))
+
+
+def _whole_words(text: str, start: int, end: int) -> tuple[int, int]:
+    """Widens a span to the edges of its words, because a token may be only part of a word."""
+
+    def is_inside_word(offset: int) -> bool:
+        return 0 < offset < len(text) and bool(
+            _WORD_CHARACTER.match(text[offset - 1]) and _WORD_CHARACTER.match(text[offset])
+        )
+
+    while is_inside_word(start):
+        start -= 1
+    while is_inside_word(end):
+        end += 1
+    return start, end
+
+
+def _continues(text: str, last: Span, start: int, kind: str) -> bool:
+    """Whether a token of this kind that begins at `start` is part of the same name as `last`."""
+    if start < last.end:
+        return True
+    return kind == last.kind and _JOINT.fullmatch(text, last.end, start) is not None
 
 
 class NameModel:
@@ -35,7 +63,7 @@ class NameModel:
         self._tokenizer = transformers.AutoTokenizer.from_pretrained(model)
         self._model = transformers.AutoModelForTokenClassification.from_pretrained(model).eval()
         labels = self._model.config.id2label
-        self._kinds = [KINDS.get(labels[at].rpartition("-")[2].upper(), "") for at in range(len(labels))]
+        self._kinds = [KINDS.get(labels[index].rpartition("-")[2].upper(), "") for index in range(len(labels))]
         if not any(self._kinds):
             raise ValueError(f"it has none of the labels {', '.join(KINDS)}")
         self._threshold = threshold
@@ -57,41 +85,43 @@ class NameModel:
         tokens = self._tokens(text)
         if text.islower() and len(text.title()) == len(text):
             # A model that learnt from edited prose goes by capitals, which chat often lacks.
-            tokens += [token for token in self._tokens(text.title()) if token[2] == "person"]
+            tokens += [token for token in self._tokens(text.title()) if token.kind == "person"]
         spans: list[Span] = []
         for start, end, kind in sorted(tokens):
-            while start and _WORD.match(text[start]) and _WORD.match(text[start - 1]):
-                start -= 1
-            while end < len(text) and _WORD.match(text[end - 1]) and _WORD.match(text[end]):
-                end += 1
-            last = spans[-1] if spans else None
-            if last and (start < last[1] or (kind == last[2] and _JOINT.fullmatch(text, last[1], start))):
-                spans[-1] = last[0], max(end, last[1]), "person" if kind == "person" else last[2]
+            start, end = _whole_words(text, start, end)
+            if spans and _continues(text, spans[-1], start, kind):
+                last = spans[-1]
+                merged_kind = "person" if kind == "person" else last.kind
+                spans[-1] = Span(last.start, max(end, last.end), merged_kind)
             else:
-                spans.append((start, end, kind))
-        return [span for span in spans if span[1] - span[0] > 1]
+                spans.append(Span(start, end, kind))
+        return [span for span in spans if span.end - span.start > 1]
 
     def _tokens(self, text: str) -> list[Span]:
+        """Returns the tokens that the model takes for part of a name. It reads the text in overlapping windows."""
         import torch
 
         windows: Any = self._tokenizer(
             text,
-            max_length=_WINDOW,
-            stride=_OVERLAP,
+            max_length=_WINDOW_TOKENS,
+            stride=_OVERLAP_TOKENS,
             truncation=True,
             padding=True,
             return_overflowing_tokens=True,
             return_offsets_mapping=True,
             return_tensors="pt",
         )
-        found, kinds = [], sorted(set(self._kinds) - {""})
-        belongs = torch.tensor([[float(kind == each) for each in kinds] for kind in self._kinds])
-        for at in range(0, len(windows["input_ids"]), _BATCH):
-            batch = {name: windows[name][at : at + _BATCH] for name in ("input_ids", "attention_mask")}
+        found = []
+        kinds = sorted(set(self._kinds) - {""})
+        # Multiplying by this matrix adds up the probabilities of each kind's labels, such as B-PER and I-PER.
+        label_to_kind = torch.tensor([[float(label_kind == kind) for kind in kinds] for label_kind in self._kinds])
+        for first in range(0, len(windows["input_ids"]), _BATCH_WINDOWS):
+            batch = {name: windows[name][first : first + _BATCH_WINDOWS] for name in ("input_ids", "attention_mask")}
             with torch.inference_mode():
-                scores, best = (self._model(**batch).logits.softmax(-1) @ belongs).max(-1)
-            for window, place in (scores >= self._threshold).nonzero().tolist():
-                start, end = windows["offset_mapping"][at + window][place].tolist()
+                probabilities = self._model(**batch).logits.softmax(-1)
+                scores, best = (probabilities @ label_to_kind).max(-1)
+            for window, position in (scores >= self._threshold).nonzero().tolist():
+                start, end = windows["offset_mapping"][first + window][position].tolist()
                 if start < end:
-                    found.append((start, end, kinds[best[window][place]]))
+                    found.append(Span(start, end, kinds[best[window][position]]))
         return found

@@ -13,8 +13,8 @@ _TOO_SHORT = re.compile(r"(?s).{1,2}|[0-9]{3}")
 _WORD = re.compile(r"[a-z]{3,24}|[A-Z]{3,24}|[A-Z][a-z]{2,23}")
 _PARTS = re.compile(r"[^\W_]+")
 _NAME = re.compile(r"[a-z][a-z_-]{2,23}")
-_NAME_REACH = 60  # characters before a value in which its own name is looked for
-_LOGIN_REACH = 200  # and around it, in which the user's or the database's is
+_NAME_REACH = 60  # how many characters before a value are searched for its setting's name
+_LOGIN_REACH = 200  # how many characters around it are searched for the name of a user or a database
 # How often a word stands in the dictionary's corpus. It gives its obscure words the count 50, and people's
 # names mostly have less than 10,000.
 _OBSCURE = 50
@@ -29,11 +29,11 @@ def _listed() -> frozenset[str]:
 
 @cache
 def _english() -> dict[str, bool]:
-    """For each word, whether it is a common one. Loaded on first use, since most values are no word."""
+    """Maps each word to whether it is a common one. It is loaded on first use, since most values are no word."""
     from spellchecker import SpellChecker
 
     counts = SpellChecker(language="en").word_frequency.dictionary
-    # Copied through one string, so that no survivor pins the memory of the far larger dictionary.
+    # The words are copied through one string, so that none of them pins the memory of the far larger dictionary.
     common = " ".join(word for word, count in counts.items() if count > _COMMON)
     others = " ".join(word for word, count in counts.items() if _OBSCURE < count <= _COMMON)
     del counts
@@ -53,15 +53,15 @@ def is_ordinary(value: str, is_personal: bool = False) -> bool:
 
 
 def is_made_of_ordinary_words(text: str) -> bool:
-    """Such as `theme=dark` or `2024`."""
+    """Whether the text has only ordinary words and short numbers, as `theme=dark` and `2024` do."""
     return all(is_ordinary(part) or (part.isdigit() and len(part) < 5) for part in _PARTS.findall(text))
 
 
 def repeats_a_name(text: str, start: int, end: int) -> bool:
-    """Whether the value there is the name of a product, which no list need know.
+    """Whether the value at these offsets is the name of a product, even one that no list knows.
 
-    It is if it begins the name of its own setting, as in `ACME_DB_PASSWORD: acme`, or if it also names the user
-    or the database, as in `postgres://acme:acme@db`.
+    It counts as one if it begins the name of its own setting, as in `ACME_DB_PASSWORD: acme`, or if it also names
+    the user or the database, as in `postgres://acme:acme@db`.
     """
     value = text[start:end]
     if not _NAME.fullmatch(value):

@@ -12,7 +12,7 @@ _DEVICES = (
     r"|手机|电话|電話|座机|传真|热线|联系方式"
 )
 _PLACES = r"desk|office|home|work|direct|contact"
-_ACTS = (
+_VERBS = (
     r"call(?:s|ed|ing)?|dial(?:led|ed|ing)?|ring|reach(?:ed)?|answer(?:s|ing)?|text(?:s|ed)?"
     r"|sms|messages?|voicemail|contact|联系|致电|拨打"
 )
@@ -21,21 +21,23 @@ _DEVICE_BEFORE = re.compile(rf"(?i)(?<![a-z])(?:{_DEVICES})(?:(?![a-z])|number)[
 _LABEL_BEFORE = re.compile(
     rf"(?i)(?<![a-z])(?:{_PLACES})[ \t]*:\s*\Z|\b(?:my|your|his|her|our|their) number(?: is|:)? *\Z"
 )
-_ACT_BEFORE = re.compile(rf"(?i)(?<![a-z_])(?:{_ACTS})(?![a-z_(])[^\n\d=(),.;]{{0,30}}\Z")
+_VERB_BEFORE = re.compile(rf"(?i)(?<![a-z_])(?:{_VERBS})(?![a-z_(])[^\n\d=(),.;]{{0,30}}\Z")
 _LABEL_AFTER = re.compile(rf"(?i)[ \t]*[-(]?[ \t]*(?:{_DEVICES}|{_PLACES})(?![a-z]|:| [a-z])")
-_ANY_WORD = re.compile(f"{_DEVICES}|{_PLACES}|{_ACTS}|number")  # rules those out in one quick search
-_SOMETHING_ELSE = re.compile(
+_ANY_WORD = re.compile(f"{_DEVICES}|{_PLACES}|{_VERBS}|number")  # one quick search rules out the patterns above
+# Dates, ranges of years, decimals, IP addresses, round numbers and lists of single digits.
+_NOT_A_PHONE = re.compile(
     r"""(?x) (?:19|20)\d\d([-./])\d\d?\1\d\d?(?:[ ]\d\d)?
       | \d\d?([-./])\d\d?\2(?:19|20)\d\d
       | (?:19|20)\d\d-(?:19|20)\d\d | [+]?\d+\.\d+ | \d{1,3}(?:\.\d{1,3}){3}
       | \d{1,3}(?:[ .]?000){2,} | \d(?:[ .-]\d)+"""
 )
 _TIMESTAMP = re.compile(r"1[0-9]{9}(?:[0-9]{3})?")
-_TELLING = re.compile(
+# North American numbers and Chinese mobile numbers are known by their form alone.
+_DISTINCTIVE_FORM = re.compile(
     r"""(?x) (?:(?:00)?1[ .-])? (?:\([2-9]\d\d\)[ -]?\d{3}[ .-] | [2-9]\d\d([.-])\d{3}\1) \d{4}
       | 1[3-9]\d(?:\d{8}|[ -]\d{4}[ -]\d{4})"""
 )
-_WITH_TRUNK = re.compile(r"\(?0[1-9]\d{0,3}\)?(?:[ .-]\d{2,8}){1,4}")
+_WITH_TRUNK_PREFIX = re.compile(r"\(?0[1-9]\d{0,3}\)?(?:[ .-]\d{2,8}){1,4}")
 _PLAIN_INTERNATIONAL = re.compile(r"\+([0-9]{1,3})[ .-]([0-9 .()-]*[0-9])")
 _NOT_DIGIT = re.compile(r"\D")
 _EXTENSION = re.compile(r" ?(?:x|ext).*")
@@ -44,25 +46,40 @@ _REGIONS = ("GB", "DE", "FR", "CN", "IN", "JP", "AU", "NL", "IT", "BR")
 
 def is_phone(value: str, match: regex.Match[str]) -> bool:
     number = _EXTENSION.sub("", value) if "x" in value else value
-    if _SOMETHING_ELSE.fullmatch(number):
+    if _NOT_A_PHONE.fullmatch(number):
         return False
     if number.startswith("+"):
         return _is_possible(number)
+
     lead = before(match)
-    has_word = not lead.isascii() or _ANY_WORD.search(lead.lower())  # beyond ASCII, `lower` and (?i) differ
-    if (has_word and (_DEVICE_BEFORE.search(lead) or _LABEL_BEFORE.search(lead))) or _LABEL_AFTER.match(after(match)):
+    # Outside ASCII, `lower` and (?i) differ, so the quick search cannot rule a word out there.
+    may_have_word = not lead.isascii() or _ANY_WORD.search(lead.lower())
+    has_label_before = may_have_word and (_DEVICE_BEFORE.search(lead) or _LABEL_BEFORE.search(lead))
+    if has_label_before or _LABEL_AFTER.match(after(match)):
         return True
-    may_be_dialled = not number.isdigit() or (len(number) > 8 and not _TIMESTAMP.fullmatch(number))
-    if _TELLING.fullmatch(number) or (has_word and may_be_dialled and _ACT_BEFORE.search(lead)):
+
+    if _DISTINCTIVE_FORM.fullmatch(number):
         return not is_named_as_id(match)
-    if len(number) <= 10 or not _WITH_TRUNK.fullmatch(number) or is_named_as_id(match):
+    follows_verb = may_have_word and _may_be_dialled(number) and _VERB_BEFORE.search(lead)
+    if follows_verb:
+        return not is_named_as_id(match)
+
+    has_national_form = len(number) > 10 and _WITH_TRUNK_PREFIX.fullmatch(number)
+    if not has_national_form or is_named_as_id(match):
         return False
-    stands_alone = not re.search(r"\b[0-9A-Fa-f]{2,} \Z", lead) and not re.match(r" [0-9A-Fa-f]{2}\b", after(match))
-    return stands_alone and _is_national(number)
+    is_in_hex_dump = re.search(r"\b[0-9A-Fa-f]{2,} \Z", lead) or re.match(r" [0-9A-Fa-f]{2}\b", after(match))
+    return not is_in_hex_dump and _is_national(number)
+
+
+def _may_be_dialled(number: str) -> bool:
+    """Digits with no separator must be many, and must not look like a Unix time."""
+    if not number.isdigit():
+        return True
+    return len(number) > 8 and not _TIMESTAMP.fullmatch(number)
 
 
 @lru_cache(maxsize=4096)
-def _is_whole_length(country: int, digits: int) -> bool:
+def _is_possible_length(country: int, digits: int) -> bool:
     import phonenumbers  # slow to import, and most texts never have a candidate
 
     reason = phonenumbers.is_possible_number_with_reason(phonenumbers.PhoneNumber(country, int("1" * digits)))
@@ -70,16 +87,20 @@ def _is_whole_length(country: int, digits: int) -> bool:
 
 
 def _is_possible(number: str) -> bool:
-    plain = _PLAIN_INTERNATIONAL.fullmatch(number)  # parsing takes far longer
-    if plain and _is_whole_length(int(plain[1]), len(_NOT_DIGIT.sub("", plain[2]).lstrip("0")) or 1):
-        return True
+    """Whether a number that begins with a plus has a length that its country allows."""
+    # Parsing takes far longer than this check of the usual form.
+    if plain := _PLAIN_INTERNATIONAL.fullmatch(number):
+        country, national = plain.groups()
+        digits = _NOT_DIGIT.sub("", national).lstrip("0")
+        if _is_possible_length(int(country), len(digits) or 1):
+            return True
     import phonenumbers
 
     try:
         reason = phonenumbers.is_possible_number_with_reason(phonenumbers.parse(number))
     except phonenumbers.NumberParseException:
         return False
-    # Too long is a number with other digits after it.
+    # A number that is too long is taken for a phone number with other digits after it.
     return reason in (phonenumbers.ValidationResult.IS_POSSIBLE, phonenumbers.ValidationResult.TOO_LONG)
 
 

@@ -20,11 +20,12 @@ RuleType = Literal["placeholder", "replace", "hash"]
 Extent = Literal["match", "key_lines"]
 Subject = Literal["secret", "personal"]
 
-_SHORT = 10_000  # characters
-_LINE = 1000
-_MOST_UNROLLED = 20_000
-_MOMENT = 0.0005  # seconds; less than another thread's turn
-_SURE = regex.compile(r"\(\?P<sure>((?:[^()]|\((?1)\))*)\)")  # shipped ones depend on no flag
+_CONCURRENT_LENGTH = 10_000  # characters; a search of more lets other threads run
+_UNTIMED_LENGTH = 1000  # characters; a shipped rule's search of fewer is not timed
+_MOST_UNROLLED = 20_000  # characters that writing out its repeats may add to a pattern
+_BRIEF_SECONDS = 0.0005  # this is less than another thread's turn, so a shorter search cannot have waited for one
+# A match of the group `sure` needs no context. In the shipped rules, that group depends on no flag.
+_SURE = regex.compile(r"\(\?P<sure>((?:[^()]|\((?1)\))*)\)")
 
 
 class Group(NamedTuple):
@@ -34,7 +35,7 @@ class Group(NamedTuple):
 
 
 def compile_pattern(pattern: str) -> regex.Pattern[str]:
-    """Raises ValueError with the cause."""
+    """Compiles a pattern that a user wrote. Raises ValueError with the cause if that is not possible."""
     expanded = grok.expand(pattern)
     if unrolled_size(expanded) > len(expanded) + _MOST_UNROLLED:
         raise ValueError(f"its repeats come to more than {_MOST_UNROLLED:,} characters. Lower their least counts")
@@ -51,7 +52,7 @@ def compile_pattern(pattern: str) -> regex.Pattern[str]:
 class Rule:
     name: str
     expression: str = "(?s).+"
-    """With its grok references expanded. It is compiled on first use: most rules never have a candidate."""
+    """The pattern, with its grok references expanded. It is compiled on first use, as most rules never run."""
     type: RuleType = "placeholder"
     replacement: tuple[str | Group, ...] = ()
     restore: bool = True
@@ -59,7 +60,7 @@ class Rule:
     validator: Validator | None = None
     context: str | None = None
     is_shipped: bool = False
-    """Then its pattern is known to be quick on a line, and timing it would cost more than the search."""
+    """A shipped rule's pattern is known to be quick on a line, where timing it would cost more than the search."""
     extent: Extent = "match"
     """With `key_lines`, a match is only a landmark, and the values are the lines of the private key there."""
     subject: Subject | None = None
@@ -73,31 +74,38 @@ class Rule:
 
     @cached_property
     def needs(self) -> tuple[str, ...]:
-        """Patterns of which one matches in each text where this finds something. Empty if there are none."""
-        sure = _SURE.findall(self.expression) if self.is_shipped else []
-        if not self.context or self.expression.count("sure") != len(sure):
+        """Patterns of which one matches in every text in which the rule finds something. Empty if none are known."""
+        sure_forms = _SURE.findall(self.expression) if self.is_shipped else []
+        has_every_sure_form = self.expression.count("sure") == len(sure_forms)
+        if not self.context or not has_every_sure_form:
             return ()
-        return (f"(?i){grok.expand(self.context)}", *sure)
+        return (f"(?i){grok.expand(self.context)}", *sure_forms)
 
     def matches(
-        self, text: str, places: Sequence[tuple[int, int]] = (), reach: int = 0, allowance: "Allowance | None" = None
+        self, text: str, places: Sequence[tuple[int, int]] = (), reach: int = 0, budget: "TimeBudget | None" = None
     ) -> list[regex.Match[str]]:
-        """Those that begin in `places`, which are whole lines. The pattern may look `reach` characters further."""
-        matches, group, validator = [], self.group, self.validator
-        allowance = allowance or Allowance(len(text))
+        """Returns the matches that have a value, have the rule's context, and pass its validator.
+
+        With `places`, which are runs of whole lines, a match must begin in one of them. The pattern may look `reach`
+        characters past a run's end.
+        """
+        matches = []
+        budget = budget or TimeBudget(len(text))
         try:
             for start, end in places or [(0, len(text))]:
-                if self.is_shipped and end - start < _LINE:
-                    found: Iterable[regex.Match[str]] = self.pattern.finditer(text, start, end + reach, False, False)
+                found: Iterable[regex.Match[str]]
+                if self.is_shipped and end - start < _UNTIMED_LENGTH:
+                    # The last two arguments are `overlapped` and `concurrent`.
+                    found = self.pattern.finditer(text, start, end + reach, False, False)
                 else:
-                    found = self._timed_matches(text, start, end + reach, allowance)
+                    found = self._timed_matches(text, start, end + reach, budget)
                 for match in found:
-                    if (
-                        match.start() < end
-                        and (value := match[group])
-                        and (not self.context or self._has_context(match, allowance))
-                        and (validator is None or validator(value, match))
-                    ):
+                    value = match[self.group] if match.start() < end else None
+                    if not value:
+                        continue
+                    if self.context and not self._has_context(match, budget):
+                        continue
+                    if self.validator is None or self.validator(value, match):
                         matches.append(match)
         except TimeoutError:
             limit = limits.named("pattern_seconds")
@@ -105,28 +113,31 @@ class Rule:
         return matches
 
     def values(self, text: str, matches: list[regex.Match[str]]) -> list["Value"]:
-        """Where the values stand that these matches of the rule mean."""
+        """Returns where the values stand that these matches of the rule point to."""
         if self.extent == "match":
             return [Value(*match.span(self.group), match.start(), match) for match in matches]
         return [Value(line.start, line.end, line.key_start, None) for line in key_lines(text, matches)]
 
-    def _timed_matches(self, text: str, start: int, end: int, allowance: "Allowance") -> list[regex.Match[str]]:
-        pattern, since = self.pattern, allowance.start()
+    def _timed_matches(self, text: str, start: int, end: int, budget: "TimeBudget") -> list[regex.Match[str]]:
+        pattern = self.pattern  # compiled before the clock starts
+        since = budget.start()
+        seconds = budget.left(self, end - start)
         # Letting other threads run costs more than a short search. A long one must not hold them up.
-        seconds, concurrent = allowance.left(self, end - start), end - start > _SHORT
+        concurrent = end - start > _CONCURRENT_LENGTH
         found = pattern.finditer(text, start, end, concurrent=concurrent, timeout=seconds)
         matches = [match for match in found]  # noqa: C416  # in `list`, no other thread would get a turn
-        allowance.charge(self, since)
+        budget.charge(self, since)
         return matches
 
-    def _has_context(self, match: regex.Match[str], allowance: "Allowance") -> bool:
+    def _has_context(self, match: regex.Match[str], budget: "TimeBudget") -> bool:
         if match.groupdict().get("sure"):
             return True
         if self.is_shipped:
             return is_near(self._context, match)
-        words, since = self._context, allowance.start()
-        found = is_near(words, match, allowance.left(self, 0))
-        allowance.charge(self, since)
+        words = self._context  # compiled before the clock starts
+        since = budget.start()
+        found = is_near(words, match, budget.left(self, 0))
+        budget.charge(self, since)
         return found
 
     @cached_property
@@ -134,34 +145,39 @@ class Rule:
         return regex.compile(grok.expand(self.context or ""), regex.IGNORECASE)
 
 
-class Allowance:
-    """The seconds that each rule has left for one request's texts, so that many short ones cannot add up."""
+class TimeBudget:
+    """The seconds that each rule has left for one request. It covers all texts, so many short ones cannot add up."""
 
     def __init__(self, size: int) -> None:
         self._seconds = limits.current.pattern_seconds * (1 + size / limits.MB)
         self._spent: dict[Rule, float] = {}
-        self._worked: float | None = None  # up to which the thread's time has been charged
+        self._charged_until: float | None = None  # the thread's CPU time up to which rules have been charged
 
     def start(self) -> float:
-        """Returns the time that `charge` takes."""
-        if self._worked is None:
-            self._worked = time.thread_time()
+        """Call this before a search, and pass its result to `charge` afterwards."""
+        if self._charged_until is None:
+            self._charged_until = time.thread_time()
         return time.monotonic()
 
     def left(self, rule: Rule, length: int) -> float:
-        """For one search of so many characters."""
-        return min(self._seconds - self._spent.get(rule, 0), limits.current.pattern_seconds * (1 + length / limits.MB))
+        """Returns the seconds that the rule may spend on one search of `length` characters."""
+        left_for_request = self._seconds - self._spent.get(rule, 0)
+        limit_for_search = limits.current.pattern_seconds * (1 + length / limits.MB)
+        return min(left_for_request, limit_for_search)
 
     def charge(self, rule: Rule, since: float) -> None:
-        """Raises TimeoutError."""
-        assert self._worked is not None
+        """Charges the rule for the search that began at `since`. Raises TimeoutError if its time is used up."""
+        assert self._charged_until is not None
         seconds = time.monotonic() - since
-        if seconds > _MOMENT:  # it may have waited for other threads. The clock that tells is slow to read
-            worked, self._worked = self._worked, time.thread_time()
-            seconds = min(seconds, max(self._worked - worked, 0))
+        if seconds > _BRIEF_SECONDS:
+            # The search may have waited for other threads. The CPU clock leaves that out, but it is slow to read.
+            previous = self._charged_until
+            self._charged_until = time.thread_time()
+            seconds = min(seconds, max(self._charged_until - previous, 0))
         else:
-            self._worked += seconds
-        self._spent[rule] = spent = self._spent.get(rule, 0) + seconds
+            self._charged_until += seconds
+        spent = self._spent.get(rule, 0) + seconds
+        self._spent[rule] = spent
         if spent >= self._seconds:
             raise TimeoutError
 
@@ -179,6 +195,6 @@ class Finding(NamedTuple):
     end: int
     rule: Rule
     rank: int = 0  # the rule's place in the policy
-    begin: int = 0  # of the whole match, or of the key that this is a line of
+    begin: int = 0  # where the whole match begins, or the private key that this is a line of
     match: regex.Match[str] | None = None
-    """Only for a rule with a replacement. Without it, a finding holds none of the text."""
+    """It is set only for a rule with a replacement. Without it, a finding holds none of the text."""

@@ -1,8 +1,18 @@
-"""Finds rules' values and denied words in passages.
+"""Finds the rules' values and the denied words in passages.
 
-One pass over all of them says which rules could match on which lines. Only those rules run, and
-only there. For a passage with no denied word, where its values stand is remembered, unless a rule
-with a replacement found one: that needs its match, which holds the text.
+The strategy:
+
+1. Look each passage up in the cache. A conversation sends its history at every turn, so most are known.
+2. Run the prefilter once over the new ones. It says which rules could match on which lines, and which passages may
+   hold a denied word. Search those passages for the words. `sift` does these two steps.
+3. Run each rule on its candidate lines only. `scan` does this step and the rest.
+4. Decode the lines that have escapes or full-width characters, run the rules on the result, and map what they find
+   back to the original offsets.
+5. Cache each passage's findings. A passage with a denied word is not cached. Nor is one in which a rule with a
+   replacement found a value, because that finding needs its match, and a match holds the text.
+
+For example, in "to=ada%40example.com" step 3 finds nothing. Step 4 reads it as "to=ada@example.com", in which the
+email rule matches, and reports the offsets of "ada%40example.com".
 """
 
 from collections.abc import Iterable, Sequence
@@ -15,49 +25,58 @@ from guards.detect.context import BEFORE
 from guards.detect.passages import Passages
 from guards.detect.prefilter.candidates import MARK, Places, prefilter_for
 from guards.detect.prefilter.lazy_compile import LazyCompile
-from guards.detect.rules import Allowance, Finding, Rule
+from guards.detect.rules import Finding, Rule, TimeBudget
 from guards.detect.scan_cache import Digest, ScanCache, digest_of
 from guards.detect.words import WordList
 from guards.text.decoding import WORTH_DECODING, Decoded
 from guards.text.surrogates import utf8
 
-_FINDING_BYTES = 200
+_FINDING_BYTES = 200  # about what one finding takes in the cache
 _MATCH_OF = attrgetter("match")
 
 
 def _with_lines_before(text: str, runs: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    """A value's label may stand on the line above it."""
-    wider: list[tuple[int, int]] = []
+    """Widens each run of lines upwards, because a value's label may stand on the line above it."""
+    widened: list[tuple[int, int]] = []
     for start, end in runs:
-        floor = wider[-1][1] if wider else 0
-        start = text.rfind("\n", floor, max(start - BEFORE, floor)) + 1 or floor
-        wider.append((wider.pop()[0] if wider and start == floor else start, end))
-    return wider
+        previous_end = widened[-1][1] if widened else 0
+        line_break = text.rfind("\n", previous_end, max(start - BEFORE, previous_end))
+        start = line_break + 1 if line_break >= 0 else previous_end
+        if widened and start == previous_end:  # the two runs touch, so they become one
+            start, _ = widened.pop()
+        widened.append((start, end))
+    return widened
 
 
 class Sifted(NamedTuple):
-    """Some passages after the one pass. No rule has run yet, so none can have failed."""
+    """What is known about some passages after the prefilter's pass. No rule has run yet, so none can have failed."""
 
     denied: dict[int, str]
-    """See `WordList.find`."""
+    """Maps the number of each denied passage to the name of a list that denies it."""
     known: dict[int, list[Finding]]
+    """The findings that came from the cache, by the passage's number."""
     new: list[int]
-    places: dict[int, Places]  # by an index into `new`
+    """The numbers of the passages that the cache does not know."""
+    places: dict[int, Places]
+    """The candidates in the new passages, by an index into `new`."""
 
 
 class Scanner:
     def __init__(self, rules: Sequence[Rule], allow: Iterable[str] = (), words: WordList | None = None) -> None:
-        self.rules, self._words = rules, words
+        self.rules = rules
+        self._words = words
         self._allow = {value.casefold() for value in allow}
-        self._encoded_rank = len(rules)
+        # The prefilter knows each rule by its rank. One more pattern, after them, finds the lines to decode.
+        patterns = (*(rule.expression for rule in rules), WORTH_DECODING)
+        self._decoding_index = len(rules)
         needs = tuple((rank, rule.needs) for rank, rule in enumerate(rules) if rule.needs)
-        self._prefilter = prefilter_for((*(rule.expression for rule in rules), WORTH_DECODING), needs)
-        self._marking = LazyCompile(self.mark_words)
-        self._seen: ScanCache[tuple[Finding, ...]] = ScanCache(limits.SEEN_BYTES)  # which holds none of any text
+        self._prefilter = prefilter_for(patterns, needs)
+        self._lazy_marking = LazyCompile(self.mark_words)
+        self._cache: ScanCache[tuple[Finding, ...]] = ScanCache(limits.SEEN_BYTES)  # it holds no part of any text
         self._found_alone: ScanCache[bool] = ScanCache(limits.MB)
 
     def finds_alone(self, rule: Rule, value: str) -> bool:
-        """Whether the rule, which is one of this policy's, finds the whole value among words that say nothing."""
+        """Whether the rule, which is one of this policy's, finds the whole value with no help from its context."""
         digest = digest_of(f"{rule.name} {value}")
         (is_found,) = self._found_alone.get([digest])
         if is_found is None:
@@ -71,75 +90,99 @@ class Scanner:
         return bool(self._allow) and value.casefold() in self._allow
 
     def mark_words(self) -> None:
-        """From now on the one pass also rules out denied words."""
-        if self._words and (test := self._words.sieve.for_usual_text()):
+        """Makes the prefilter's pass also rule out denied words from now on, if the word list allows that."""
+        if not self._words:
+            return
+        if test := self._words.sieve.for_usual_text():
             with suppress(ValueError):
                 self._prefilter = self._prefilter.marking(*test)
 
     def sift(self, passages: Passages) -> Sifted:
-        findings, new = {}, []
-        for at, known in enumerate(self._seen.get(passages.digests)):
-            if known != () and at not in passages.outside:
-                if known:
-                    findings[at] = list(known)
-                else:
-                    new.append(at)
-        prefilter, unseen = self._prefilter, passages.data(new)
-        places = prefilter.places(unseen) if unseen and self.rules else {}
+        """Finds the denied words, and works out where the rules have to run."""
+        known: dict[int, list[Finding]] = {}
+        new: list[int] = []
+        for number, cached in enumerate(self._cache.get(passages.digests)):
+            if cached == () or number in passages.outside:  # it is known to be clean, or is not to be scanned
+                continue
+            if cached:
+                known[number] = list(cached)
+            else:
+                new.append(number)
+
+        prefilter = self._prefilter  # read once, because another thread may replace it in `mark_words`
+        new_texts = passages.data(new)
+        all_places = prefilter.places(new_texts) if new_texts and self.rules else {}
         if prefilter.marks and self.rules:
-            suspects = sorted([new[number] for number, own in places.items() if MARK in own])
+            suspects = sorted([new[index] for index, places in all_places.items() if MARK in places])
         else:
             suspects = new
-            self._marking.count(unseen)
+            self._lazy_marking.count(new_texts)
         denied = self._words.find(passages, suspects) if suspects and self._words else {}
-        return Sifted(denied, findings, new, places)
+        return Sifted(denied, known, new, all_places)
 
     def scan(self, passages: Passages, sifted: Sifted | None = None) -> dict[int, list[Finding]]:
-        """By the number of each passage that has any, the earlier rule's findings first. They may overlap."""
+        """Maps the number of each passage that has findings to them, the earlier rule's first. They may overlap."""
         denied, findings, new, all_places = sifted or self.sift(passages)
-        texts, digests, count = passages.texts, passages.digests, 0
-        allowance = Allowance(sum([len(texts[at]) for at in new]))
-        kept: dict[Digest, tuple[Finding, ...]] = dict.fromkeys([digests[at] for at in new], ())
-        for number, places in all_places.items():
-            if found := self._findings(texts[at := new[number]], places, allowance):
-                findings[at], kept[digests[at]], count = found, tuple(found), count + len(found)
-                if any(map(_MATCH_OF, found)):
-                    del kept[digests[at]]
-        for at in denied:
-            kept.pop(digests[at], None)
-        self._seen.put(kept, _FINDING_BYTES * count)
+        texts = passages.texts
+        digests = passages.digests
+        budget = TimeBudget(sum([len(texts[number]) for number in new]))
+        to_cache: dict[Digest, tuple[Finding, ...]] = dict.fromkeys([digests[number] for number in new], ())
+        finding_count = 0
+        for index, places in all_places.items():
+            number = new[index]
+            found = self._scan_text(texts[number], places, budget)
+            if not found:
+                continue
+            findings[number] = found
+            finding_count += len(found)
+            if any(map(_MATCH_OF, found)):
+                to_cache.pop(digests[number], None)
+            else:
+                to_cache[digests[number]] = tuple(found)
+        for number in denied:
+            to_cache.pop(digests[number], None)
+        self._cache.put(to_cache, _FINDING_BYTES * finding_count)
         return findings
 
-    def _findings(self, text: str, places: Places, allowance: Allowance) -> list[Finding]:
-        plain = self._run(text, places, allowance)
-        runs = places.get(self._encoded_rank)
-        return plain + self._encoded(text, runs, plain, allowance) if runs else plain
+    def _scan_text(self, text: str, places: Places, budget: TimeBudget) -> list[Finding]:
+        plain = self._run_rules(text, places, budget)
+        if encoded_runs := places.get(self._decoding_index):
+            return plain + self._scan_decoded(text, encoded_runs, plain, budget)
+        return plain
 
-    def _run(self, text: str, places: Places, allowance: Allowance) -> list[Finding]:
+    def _run_rules(self, text: str, places: Places, budget: TimeBudget) -> list[Finding]:
         findings = []
         for rank in sorted(places):
-            if rank < self._encoded_rank:
-                rule = self.rules[rank]
-                matches = rule.matches(text, places[rank], self._prefilter.reaches[rank] or 0, allowance)
-                for start, end, begin, match in rule.values(text, matches) if matches else ():
-                    if not self.allows(text[start:end]):
-                        findings.append(Finding(start, end, rule, rank, begin, match if rule.replacement else None))
+            if rank >= self._decoding_index:  # this and `MARK` are no rules
+                continue
+            rule = self.rules[rank]
+            matches = rule.matches(text, places[rank], self._prefilter.reaches[rank] or 0, budget)
+            if not matches:
+                continue
+            for start, end, begin, match in rule.values(text, matches):
+                if not self.allows(text[start:end]):
+                    findings.append(Finding(start, end, rule, rank, begin, match if rule.replacement else None))
         return findings
 
-    def _encoded(
-        self, text: str, runs: list[tuple[int, int]], plain: list[Finding], allowance: Allowance
+    def _scan_decoded(
+        self, text: str, runs: list[tuple[int, int]], plain: list[Finding], budget: TimeBudget
     ) -> list[Finding]:
-        findings, spans = [], {finding[:2] for finding in plain}
+        """Returns what the rules find in these runs of lines once they are decoded, apart from what is in `plain`."""
+        findings = []
+        plain_spans = {finding[:2] for finding in plain}
         parts = [(start, Decoded(text[start:end])) for start, end in _with_lines_before(text, runs)]
-        for at, places in self._prefilter.places([utf8(decoded.text) for _, decoded in parts]).items():
-            start, decoded = parts[at]
-            for finding in self._run(decoded.text, places, allowance):
-                span = start + decoded.source_offset(finding.start), start + decoded.source_offset(finding.end)
-                # With no escape in it or just before it, the plain scan has had its say.
-                if (
-                    span not in spans
-                    and text[max(span[0] - 1, 0) : span[1]] != decoded.text[max(finding.start - 1, 0) : finding.end]
-                ):
-                    begin = start + decoded.source_offset(finding.begin)
-                    findings.append(finding._replace(start=span[0], end=span[1], begin=begin))
+        all_places = self._prefilter.places([utf8(decoded.text) for _, decoded in parts])
+        for index, places in all_places.items():
+            part_start, decoded = parts[index]
+            for finding in self._run_rules(decoded.text, places, budget):
+                start = part_start + decoded.source_offset(finding.start)
+                end = part_start + decoded.source_offset(finding.end)
+                if (start, end) in plain_spans:
+                    continue
+                # If there is no escape in the value or just before it, the plain scan's answer stands.
+                as_written = text[max(start - 1, 0) : end]
+                as_decoded = decoded.text[max(finding.start - 1, 0) : finding.end]
+                if as_written != as_decoded:
+                    begin = part_start + decoded.source_offset(finding.begin)
+                    findings.append(finding._replace(start=start, end=end, begin=begin))
         return findings

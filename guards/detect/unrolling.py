@@ -1,4 +1,7 @@
-"""How large a pattern becomes when it is compiled: the regex package writes out each repeat's least count."""
+"""Estimates how large a pattern becomes when it is compiled.
+
+The regex package writes out each repeat's least count, so `(?:a{100}){100}` takes as much room as 10,000 letters.
+"""
 
 import re
 
@@ -10,19 +13,24 @@ _CAP = 10**12
 
 
 def unrolled_size(pattern: str) -> int:
-    """Roughly, in characters and classes. The pattern need not be valid."""
-    sizes, last = [0], 0  # of each open group; of what a repeat here would apply to
+    """Returns a rough size, in characters and classes. The pattern need not be valid."""
+    group_sizes = [0]  # one for the whole pattern, and one for each open group
+    last_size = 0  # the size of what a repeat at this point would apply to
     for token in _TOKEN.finditer(pattern):
-        digits = "".join((token["least"] or "").split()).lstrip("0")
+        least_digits = "".join((token["least"] or "").split()).lstrip("0")
         if token[0] == "(":
-            sizes.append(last := 0)
-        elif token[0] == ")" and len(sizes) > 1:
-            last = sizes.pop()
-            sizes[-1] += last
-        elif digits or token["plus"]:
-            copies = int(digits[:12] or 1) + bool(token["more"] or token["plus"])
-            sizes[-1] = min(sizes[-1] + last * (copies - 1), _CAP)
-        else:  # after a comment, flags or in verbose mode a space, a repeat applies to what came before
-            sizes[-1] += 1
-            last = max(last, 1) if token["nothing"] else 1
-    return sum(sizes)
+            group_sizes.append(0)
+            last_size = 0
+        elif token[0] == ")" and len(group_sizes) > 1:
+            last_size = group_sizes.pop()
+            group_sizes[-1] += last_size
+        elif least_digits or token["plus"]:
+            copies = int(least_digits[:12] or 1)
+            if token["more"] or token["plus"]:
+                copies += 1  # one more copy serves all the optional turns
+            group_sizes[-1] = min(group_sizes[-1] + last_size * (copies - 1), _CAP)
+        else:
+            group_sizes[-1] += 1
+            # After a comment, flags, or a space in verbose mode, a repeat applies to what came before.
+            last_size = max(last_size, 1) if token["nothing"] else 1
+    return sum(group_sizes)
