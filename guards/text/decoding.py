@@ -1,4 +1,4 @@
-"""Text as it reads with its JSON escapes, percent-encoding and full-width forms undone."""
+"""Undoes JSON escapes, percent-encoding and full-width forms, and maps offsets back to the original text."""
 
 import json
 import re
@@ -7,32 +7,40 @@ from functools import lru_cache
 from urllib.parse import unquote
 
 WORTH_DECODING = r"%[2-7][0-9A-Fa-f]|\\(?:/|u00[2-7]|u[4-9fF])|[＋０-９＠-Ｚａ-ｚ]"
-"""What could hide a value from the rules. They allow for `\\n` and `\\"` by themselves."""
+"""Matches the encodings that could hide a value from the rules. The rules allow for `\\n` and `\\"` themselves."""
 
+# A unit is the encoded form of one character.
 _UNIT = re.compile(
     r"""(?x) (?:%(?:25)?[0-7][0-9A-Fa-f]) | %[Ee][0-9A-Fa-f](?:%[89ABab][0-9A-Fa-f]){2}
       | \\u[0-9A-Fa-f]{4} | \\["\\/nrt] | [！-～\u3000]"""
 )
+_FULL_WIDTH_SHIFT = ord("！") - ord("!")
 
 
 @lru_cache(maxsize=1024)
-def _character(unit: str) -> str:
+def _decode_unit(unit: str) -> str:
     character = json.loads(f'"{unit}"') if unit[0] == "\\" else unquote(unquote(unit))[0]
-    if "！" <= character <= "～" and character not in "，；！？":  # those end a value, as they are
-        return chr(ord(character) - 0xFEE0)
+    if "！" <= character <= "～" and character not in "，；！？":  # these stay, because they end a value
+        return chr(ord(character) - _FULL_WIDTH_SHIFT)
     return " " if character == "\u3000" else str(character)
 
 
 class Decoded:
+    """A text with its encodings undone. For "a%40b", `text` is "a@b" and `source_offset(2)` is 4."""
+
     def __init__(self, source: str) -> None:
-        self._ends, self._extra = [0], [0]
+        self._unit_ends = [0]  # where each unit's character ends in the decoded text
+        self._removed = [0]  # how many characters decoding has removed up to that point
 
         def decode(unit: re.Match[str]) -> str:
-            self._extra.append(self._extra[-1] + len(unit[0]) - 1)
-            self._ends.append(unit.end() - self._extra[-1])
-            return _character(unit[0])
+            removed = self._removed[-1] + len(unit[0]) - 1
+            self._removed.append(removed)
+            self._unit_ends.append(unit.end() - removed)
+            return _decode_unit(unit[0])
 
         self.text = _UNIT.sub(decode, source)
 
     def source_offset(self, offset: int) -> int:
-        return offset + self._extra[bisect_right(self._ends, offset) - 1]
+        """Returns the offset into the source for an offset into `text`."""
+        last_unit = bisect_right(self._unit_ends, offset) - 1
+        return offset + self._removed[last_unit]

@@ -16,13 +16,15 @@ UNSPACED = r"\p{Han}\p{Hiragana}\p{Katakana}\p{Hangul}\p{Bopomofo}\p{Thai}\p{Lao
 """Scripts in which a word needs no space around it, as the inside of a character class."""
 
 CONTROLS = bytes(code for code in (*range(32), 127) if not chr(code).isspace())
+"""The ASCII control characters that are not white space. Folding drops them."""
 LOWER = bytes(range(256)).lower()
+"""A table for `bytes.translate` that lowers ASCII letters."""
 _ASCII = bytes(range(128))
-_WIDE = re.compile(rb"[\x80-\xff][\x80-\xff ]*")
-_FEW = 10  # kinds of character, that are faster to replace in turn than in one pass
+_NON_ASCII_RUN = re.compile(rb"[\x80-\xff][\x80-\xff ]*")
+_FEW_CHARACTERS = 10  # up to so many different characters are faster to replace one by one than in one pass
 _INVISIBLE = regex.compile(r"(?V1)[\p{Default_Ignorable_Code_Point}\p{Cf}\p{Cc}--\s]+")
 _LETTER = regex.compile(rf"(?V1)[\p{{L}}\p{{N}}\p{{M}}--[{UNSPACED}\u3099\u309a]]")
-# Decomposed, が begins with か and 각 with 가: these are a syllable's start and what may extend it.
+# Decomposed, が begins with か and 각 with 가. These match a syllable's start, and what may extend it.
 _SYLLABLE = regex.compile(r"[\p{Hiragana}\p{Katakana}\u1160-\u11a7]")
 _SYLLABLE_END = regex.compile(r"[\u3099\u309a\u11a8-\u11ff]")
 
@@ -30,32 +32,42 @@ _SYLLABLE_END = regex.compile(r"[\u3099\u309a\u11a8-\u11ff]")
 @lru_cache(maxsize=30_000)
 def _fold_character(character: str) -> str:
     visible = _INVISIBLE.sub("", without_surrogates(character))
-    folded = _INVISIBLE.sub("", unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", visible).casefold()))
-    return "".join(" " if each.isspace() else each.lower() for each in folded)
+    caseless = unicodedata.normalize("NFKD", visible).casefold()
+    folded = _INVISIBLE.sub("", unicodedata.normalize("NFKD", caseless))
+    return "".join(" " if part.isspace() else part.lower() for part in folded)
 
 
 def fold_beyond_ascii(data: bytes) -> bytes:
-    """From UTF-8 to UTF-8."""
+    """Folds the characters outside ASCII, and leaves the others. It takes and returns UTF-8."""
     if data.isascii():
         return data
     present = set(data.translate(None, _ASCII).decode("utf-8", "surrogatepass"))
-    changing = {each: folded for each in present if (folded := _fold_character(each)) != each}
-    if len(changing) > _FEW or not present.isdisjoint("".join(changing.values())):
+    changing = {}
+    for character in present:
+        folded = _fold_character(character)
+        if folded != character:
+            changing[character] = folded
+    # Replacing one by one is safe only if no replacement holds a character that the text has too.
+    if len(changing) > _FEW_CHARACTERS or not present.isdisjoint("".join(changing.values())):
         table = str.maketrans(changing)
-        return _WIDE.sub(lambda run: run[0].decode("utf-8", "surrogatepass").translate(table).encode(), data)
-    for each, folded in changing.items():
-        data = data.replace(utf8(each), folded.encode())
+        return _NON_ASCII_RUN.sub(lambda run: run[0].decode("utf-8", "surrogatepass").translate(table).encode(), data)
+    for character, folded in changing.items():
+        data = data.replace(utf8(character), folded.encode())
     return data
 
 
 def fold_characters(text: str) -> str:
-    """Drop case, width and invisible characters."""
+    """Drops case, width and invisible characters."""
     return fold_beyond_ascii(utf8(text)).translate(LOWER, CONTROLS).decode()
 
 
 def fold(text: str) -> str:
-    """As `fold_characters`, with each run of white space as one space."""
-    return text.lower() if is_plain(text) else " ".join(f"<{fold_characters(text)}>".split())[1:-1]
+    """Does what `fold_characters` does, and turns each run of white space into one space."""
+    if is_plain(text):
+        return text.lower()
+    # The brackets keep `split` from dropping the white space at either end.
+    bracketed = f"<{fold_characters(text)}>"
+    return " ".join(bracketed.split())[1:-1]
 
 
 def is_plain(text: str) -> bool:
@@ -67,16 +79,18 @@ def _is_letter(character: str) -> bool:
     return character.isalnum() if character.isascii() else _LETTER.match(character) is not None
 
 
-def starts_word(folded: str, at: int) -> bool:
-    """An underscore joins two words into an identifier, but `_word_` is only emphasis."""
-    if not _is_letter(folded[at]):
+def starts_word(folded: str, offset: int) -> bool:
+    """Whether a word can begin there. An underscore joins two words into one, but `_word_` is only emphasis."""
+    if not _is_letter(folded[offset]):
         return True
-    return not _is_letter(folded[max(at - 2, 0) : at].removesuffix("_")[-1:])
+    preceding = folded[max(offset - 2, 0) : offset].removesuffix("_")
+    return not _is_letter(preceding[-1:])
 
 
 def ends_word(folded: str, end: int, final: bool) -> bool | None:
-    """None when that depends on text still to come."""
-    last, following = folded[end - 1], folded[end : end + 2]
+    """Whether a word can end there. Returns None if that depends on text still to come."""
+    last = folded[end - 1]
+    following = folded[end : end + 2]
     if _is_letter(last):
         following = following.removeprefix("_")
         continuation = _LETTER

@@ -5,63 +5,87 @@ from collections.abc import Iterable, Sequence
 
 from ahocorasick_rs import AhoCorasick, BytesAhoCorasick, Implementation, MatchKind
 
-_NFA, _DFA = Implementation.ContiguousNFA, Implementation.DFA  # a DFA scans faster, but takes far longer to build
-_DFA_SIZE, _LONG = 5000, 100_000  # the strings' length up to which, and a text's from which, one pays
-_FEW = 12  # strings, for which `str.find` costs less than an automaton
-_FINDS = 100  # calls of it that cost as much as building one
+# A DFA scans faster than an NFA, but takes far longer to build. It pays only for small strings and a long text.
+_NFA = Implementation.ContiguousNFA
+_DFA = Implementation.DFA
+_DFA_SIZE = 5000  # the total length of the strings below which a DFA pays
+_LONG_TEXT = 100_000  # the length of a text above which it does
+_FEW_STRINGS = 12  # for up to so many strings, `str.find` costs less than an automaton
+_FINDS_PER_BUILD = 100  # so many calls of `str.find` cost as much as building an automaton
 
 
 def automaton_of(strings: Sequence[bytes]) -> BytesAhoCorasick:
-    """For telling whether any occurs in much text. For up to some 50, this kind uses vector instructions."""
+    """Builds an automaton that tells whether any of the strings occurs in much text.
+
+    For up to about 50 strings, this kind of automaton uses vector instructions.
+    """
     is_middling = len(strings) > 50 and sum(map(len, strings)) < _DFA_SIZE
     return BytesAhoCorasick(strings, MatchKind.LeftmostFirst, _DFA if is_middling else Implementation.NoncontiguousNFA)
 
 
 class Literals:
-    """A set of non-empty strings. Neither they nor the searched text may hold surrogates."""
+    """A set of non-empty strings. Neither they nor the searched text may hold surrogates.
+
+    Searching starts with `str.find`, and moves to an automaton once building one pays.
+    """
 
     def __init__(self, strings: Iterable[str]) -> None:
         self.strings = list(strings)
         lengths = sorted(map(len, self.strings)) or [0]
-        self._shortest, self.longest = lengths[0], lengths[-1]
-        self._automaton, self._is_dfa = None, False
-        self._finds = 0
-        if len(self.strings) > _FINDS:
-            self._automaton = AhoCorasick(self.strings, MatchKind.Standard, False, _NFA)
+        self._shortest = lengths[0]
+        self.longest = lengths[-1]
+        self._automaton = self._build(_NFA) if len(self.strings) > _FINDS_PER_BUILD else None
+        self._is_dfa = False
+        self._find_calls = 0
+        # `open_starts` fills these two on first use.
         self._ordered: list[str] = []
         self._initials: frozenset[str] = frozenset()
 
+    def _build(self, implementation: Implementation) -> AhoCorasick:
+        return AhoCorasick(self.strings, MatchKind.Standard, False, implementation)
+
     def find(self, text: str) -> list[tuple[int, int, int]]:
-        """Every occurrence, overlapping ones too, as (index in `strings`, start, end)."""
+        """Returns every occurrence, overlapping ones too, as (index in `strings`, start, end)."""
         if len(text) < self._shortest:
             return []
-        if not self._automaton and len(self.strings) > _FEW:
-            self._finds += len(self.strings)
-            if self._finds > _FINDS or len(text) > _LONG:
-                self._automaton = AhoCorasick(self.strings, MatchKind.Standard, False, _NFA)
-        if len(text) > _LONG and self._automaton and not self._is_dfa and sum(map(len, self.strings)) < _DFA_SIZE:
-            self._automaton, self._is_dfa = AhoCorasick(self.strings, MatchKind.Standard, False, _DFA), True
+        is_long = len(text) > _LONG_TEXT
+        if not self._automaton and len(self.strings) > _FEW_STRINGS:
+            self._find_calls += len(self.strings)
+            if self._find_calls > _FINDS_PER_BUILD or is_long:
+                self._automaton = self._build(_NFA)
         if self._automaton:
+            wants_dfa = is_long and not self._is_dfa
+            if wants_dfa and sum(map(len, self.strings)) < _DFA_SIZE:
+                self._automaton = self._build(_DFA)
+                self._is_dfa = True
             return self._automaton.find_matches_as_indexes(text, True)
         found = []
         for index, string in enumerate(self.strings):
-            at = text.find(string)
-            while at >= 0:
-                found.append((index, at, at + len(string)))
-                at = text.find(string, at + 1)
+            start = text.find(string)
+            while start >= 0:
+                found.append((index, start, start + len(string)))
+                start = text.find(string, start + 1)
         return found
 
     def open_starts(self, text: str, start: int = 0) -> list[int]:
-        """The positions from which the rest of `text` is the unfinished beginning of a string."""
+        """Returns the offsets, from `start` on, at which the rest of `text` is the unfinished beginning of a string."""
         if not self._ordered:
-            self._initials, self._ordered = frozenset([each[0] for each in self.strings]), sorted(self.strings)
-        ordered, initials, starts = self._ordered, self._initials, []
-        if (first := len(text) - self.longest + 1) < start:
+            # `_ordered` is set last, so that another thread that sees it also sees the initials.
+            self._initials = frozenset([string[0] for string in self.strings])
+            self._ordered = sorted(self.strings)
+        first = len(text) - self.longest + 1
+        if first < start:
             first = start
-        for at in () if initials.isdisjoint(text[first:]) else range(first, len(text)):
-            if text[at] in initials:
-                tail = text[at:]
-                after = bisect_right(ordered, tail)
-                if after < len(ordered) and ordered[after].startswith(tail):
-                    starts.append(at)
+        initials = self._initials
+        if initials.isdisjoint(text[first:]):
+            return []
+        ordered = self._ordered
+        starts = []
+        for offset in range(first, len(text)):
+            if text[offset] in initials:
+                # If any longer string begins with the tail, the next one in sorted order does.
+                tail = text[offset:]
+                following = bisect_right(ordered, tail)
+                if following < len(ordered) and ordered[following].startswith(tail):
+                    starts.append(offset)
         return starts
