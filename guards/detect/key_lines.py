@@ -1,6 +1,6 @@
 """Finds the lines of a private key, in whatever view a tool gives of it.
 
-A view puts its key_text text around each line, and may begin or end in the middle of the key:
+A view puts its own text around each line, and may begin or end in the middle of the key:
 
     -MIIEvQIBADANBgkqhkiG9w0BAQEFAASC...          one side of a diff
     deploy/key.pem-3-Wm9vIGJhciBiYXog...          grep with context
