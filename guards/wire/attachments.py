@@ -14,21 +14,29 @@ from guards.wire.slots import Slot
 
 _DATA_URI = re.compile(r"(?i)data:([^,]{0,200}?)(;base64)?,")
 _ADDRESS = re.compile(r"[A-Za-z][\w+.-]{0,20}:|files/")
-_TEXT = re.compile(r"text/|.*(?:json|csv|xml|yaml|javascript|x-sh\b|toml|sql)(?!formats)")
-_BINARY = re.compile(r"image/|audio/|video/|application/pdf")
+_TEXT_TYPE = re.compile(r"text/|.*(?:json|csv|xml|yaml|javascript|x-sh\b|toml|sql)(?!formats)")
+_BINARY_TYPE = re.compile(r"image/|audio/|video/|application/pdf")
 _TYPE_KEYS = ("media_type", "mime_type", "mimeType")
-_BY_PLACE = (("image", "image/*"), ("b64_json", "image/*"), ("audio", "audio/*"), ("video", "video/*"))
+_TYPES_BY_WORD = (("image", "image/*"), ("b64_json", "image/*"), ("audio", "audio/*"), ("video", "video/*"))
 
 
 class Attachment:
+    """Reads the string in a media slot, which is an address, a `data:` URI or bare base64."""
+
     def __init__(self, root: Any, slot: Slot) -> None:
         self.slot = slot
         value = slot.get()
-        uri = _DATA_URI.match(value.lstrip())
-        self._prefix = value[: value.index(",") + 1] if uri else ""
-        self._is_base64 = not uri or bool(uri[2])
-        self.url = value if not uri and _ADDRESS.match(value) else ""
-        self.content_type = (uri and uri[1]) or _declared_type(root, slot)
+        data_uri = _DATA_URI.match(value.lstrip())
+        if data_uri:
+            self._prefix = value[: value.index(",") + 1]
+            self._is_base64 = bool(data_uri[2])
+            self.url = ""
+            self.content_type = data_uri[1] or _declared_type(root, slot)
+        else:
+            self._prefix = ""
+            self._is_base64 = True
+            self.url = value if _ADDRESS.match(value) else ""
+            self.content_type = _declared_type(root, slot)
 
     @property
     def is_image(self) -> bool:
@@ -45,15 +53,16 @@ class Attachment:
 
     @cached_property
     def body(self) -> Body | None:
-        """The content, if it is text. With no telling type, that is whatever reads as text."""
-        declared = _TEXT.match(media_type(self.content_type))
-        if self.url or (_BINARY.match(media_type(self.content_type)) and not declared):
+        """The content, if it is text. If the type says neither text nor binary, the content decides."""
+        declared_text = _TEXT_TYPE.match(media_type(self.content_type))
+        declared_binary = not declared_text and _BINARY_TYPE.match(media_type(self.content_type))
+        if self.url or declared_binary:
             return None
         try:
             data = base64.b64decode(self.base64.replace("-", "+").replace("_", "/") + "==")
         except (binascii.Error, ValueError):
             raise Unreadable("an attachment is not valid base64") from None
-        if declared:
+        if declared_text:
             return Body.salvage(data, self.content_type)
         try:
             body = Body.decode(data, self.content_type)
@@ -64,20 +73,23 @@ class Attachment:
     def write(self, text: str) -> None:
         assert self.body
         data = self.body.encode(text)
-        self.slot.set(self._prefix + (base64.b64encode(data).decode() if self._is_base64 else quote(data)))
+        payload = base64.b64encode(data).decode() if self._is_base64 else quote(data)
+        self.slot.set(self._prefix + payload)
 
 
 def _declared_type(root: Any, slot: Slot) -> str:
-    """From the nearest object above the slot that names one, else from the keys that lead to it."""
-    above = [root]
+    """Returns the media type that the slot's owner or its parent names. Failing that, the keys and block types hint."""
+    ancestors = [root]
     for step in slot.path[:-1]:
-        above.append(above[-1][step])
-    near = [node for node in reversed(above[-2:]) if isinstance(node, dict)]
-    for node in near:
-        if stated := next((node[key] for key in _TYPE_KEYS if isinstance(node.get(key), str)), None):
+        ancestors.append(ancestors[-1][step])
+    nearest = [node for node in reversed(ancestors[-2:]) if isinstance(node, dict)]
+    for node in nearest:
+        stated = next((node[key] for key in _TYPE_KEYS if isinstance(node.get(key), str)), None)
+        if stated:
             return str(stated)
-        name = node.get("filename") or f"x.{node.get('format')}"
-        if guessed := mimetypes.guess_type(str(name))[0]:
+        filename = node.get("filename") or f"x.{node.get('format')}"
+        if guessed := mimetypes.guess_type(str(filename))[0]:
             return guessed
-    place = " ".join(map(str, [*slot.path[-3:], *(node.get("type") for node in near)]))
-    return next((kind for word, kind in _BY_PLACE if word in place), "")
+    block_types = [node.get("type") for node in nearest]
+    hints = " ".join(map(str, [*slot.path[-3:], *block_types]))
+    return next((content_type for word, content_type in _TYPES_BY_WORD if word in hints), "")

@@ -15,7 +15,7 @@ def media_type(content_type: str) -> str:
 
 
 def _unicode_codec(data: bytes) -> str:
-    """One that leaves a byte-order mark in the text, so that it is written back."""
+    """Returns a codec that leaves a byte-order mark in the text, so that the mark is written back."""
     codec = json.detect_encoding(data)
     if codec in ("utf-16", "utf-32"):
         return codec + ("-le" if data.startswith(codecs.BOM_LE) else "-be")
@@ -30,7 +30,7 @@ class Body:
 
     @classmethod
     def decode(cls, data: bytes, content_type: str) -> "Body":
-        """Unicode goes first: a declared charset is often wrong, and servers read JSON as Unicode."""
+        """Tries Unicode before the declared charset, since that is often wrong and servers read JSON as Unicode."""
         for codec in (_unicode_codec(data), *_CHARSET.findall(content_type)):
             try:
                 return cls(data.decode(codec), codec)
@@ -40,7 +40,7 @@ class Body:
 
     @classmethod
     def salvage(cls, data: bytes, content_type: str) -> "Body":
-        """As `decode`, but bytes that are no text are carried along."""
+        """Like `decode`, but never fails. Bytes that are not text become surrogates, which `encode` turns back."""
         try:
             return cls.decode(data, content_type)
         except Unreadable:

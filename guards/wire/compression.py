@@ -3,7 +3,7 @@
 import sys
 import zlib
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import brotli
 
@@ -17,6 +17,8 @@ else:
 
 
 class _Brotli:
+    """Gives brotli's decompressor the interface that those of zlib and zstd have."""
+
     unused_data = b""
 
     def __init__(self) -> None:
@@ -28,34 +30,46 @@ class _Brotli:
         return bool(self._inner.is_finished())
 
 
-def _gzip(first: int) -> Any:
+def _gzip(first_byte: int) -> Any:
     return zlib.decompressobj(zlib.MAX_WBITS | 32)
 
 
-def _deflate(first: int) -> Any:
+def _deflate(first_byte: int) -> Any:
     # Some servers leave out the zlib header, whose first byte always ends in 8.
-    return zlib.decompressobj(zlib.MAX_WBITS if first & 0x0F == 8 else -zlib.MAX_WBITS)
+    return zlib.decompressobj(zlib.MAX_WBITS if first_byte & 0x0F == 8 else -zlib.MAX_WBITS)
 
 
-# How to start each from its first byte, and a step of input that can grow to some 32 MB at most.
-_CODINGS: dict[str, tuple[Callable[[int], Any], int]] = {
-    "gzip": (_gzip, 16384),
-    "x-gzip": (_gzip, 16384),
-    "deflate": (_deflate, 16384),
-    "br": (lambda first: _Brotli(), 16),
-    "zstd": (lambda first: zstd.ZstdDecompressor(), 512),
+class _Coding(NamedTuple):
+    start: Callable[[int], Any]
+    """Makes a decompressor, given the first byte of the data."""
+    step: int
+    """How many bytes to decompress between checks of the size. That many grow to about 32 MB at most."""
+
+
+_CODINGS = {
+    "gzip": _Coding(_gzip, 16384),
+    "x-gzip": _Coding(_gzip, 16384),
+    "deflate": _Coding(_deflate, 16384),
+    "br": _Coding(lambda first_byte: _Brotli(), 16),
+    "zstd": _Coding(lambda first_byte: zstd.ZstdDecompressor(), 512),
 }
-_MOST_STAGES = 5
+_MAX_STAGES = 5
 _IN_TRANSFER = "(transfer)"
 
 
 def codings_of(headers: Mapping[str, str]) -> str:
-    """mitmproxy undoes no Transfer-Encoding but `chunked`, and we cannot take another off the message."""
+    """Returns the Content-Encoding to give to a `Decompressor`.
+
+    mitmproxy undoes no Transfer-Encoding but `chunked`, and we cannot take another off the message. For any other,
+    this returns a marker that `Decompressor` refuses.
+    """
     transfer = headers.get("transfer-encoding", "chunked").lower().replace("chunked", "").replace("identity", "")
     return _IN_TRANSFER if transfer.strip(" \t,") else headers.get("content-encoding", "")
 
 
 class _Stage:
+    """Undoes one coding. A Content-Encoding may list several."""
+
     def __init__(self, coding: str) -> None:
         if coding == _IN_TRANSFER:
             raise Unreadable("the body has a Transfer-Encoding other than chunked")
@@ -67,8 +81,8 @@ class _Stage:
 
     def feed(self, data: bytes) -> bytes:
         out = bytearray()
-        for at in range(0, len(data), self._step):
-            piece = data[at : at + self._step]
+        for offset in range(0, len(data), self._step):
+            piece = data[offset : offset + self._step]
             while piece:
                 self.member = self.member or self._start(piece[0])
                 try:
@@ -78,7 +92,8 @@ class _Stage:
                 _check_size(out)
                 piece = b""
                 if self.member.eof:
-                    piece, self.member = self.member.unused_data, None
+                    piece = self.member.unused_data
+                    self.member = None
         return bytes(out)
 
 
@@ -89,10 +104,10 @@ def _check_size(data: bytes | bytearray) -> None:
 
 class Decompressor:
     def __init__(self, content_encoding: str) -> None:
-        codings = [each.strip() for each in reversed(content_encoding.lower().split(","))] if content_encoding else []
+        codings = [name.strip() for name in reversed(content_encoding.lower().split(","))] if content_encoding else []
         self._stages = [_Stage(coding) for coding in codings if coding not in ("", "identity", "none")]
-        if len(self._stages) > _MOST_STAGES:
-            raise Unreadable(f"the body has more than {_MOST_STAGES} Content-Encodings")
+        if len(self._stages) > _MAX_STAGES:
+            raise Unreadable(f"the body has more than {_MAX_STAGES} Content-Encodings")
 
     def feed(self, data: bytes) -> bytes:
         for stage in self._stages:
@@ -106,7 +121,7 @@ class Decompressor:
 
 
 def decompressed(data: bytes, headers: Mapping[str, str]) -> bytes:
-    """A whole body. Raises Unreadable."""
+    """Decompresses a whole body. Raises Unreadable."""
     if "content-encoding" in headers or "transfer-encoding" in headers:
         decompressor = Decompressor(codings_of(headers))
         data = decompressor.feed(data)

@@ -1,4 +1,11 @@
-"""Cuts a stream's bytes into events, and writes events. Each keeps the bytes that it came as."""
+"""Cuts a stream's bytes into events, and writes events. A *framing* is one way to do so, such as server-sent events.
+
+1. `feed` takes packets, cut anywhere, and returns the events that are complete.
+2. Each event keeps the bytes that it came as, so one that the guard does not change goes on exactly as it was sent.
+3. `rewrite` puts a changed payload into those bytes, and `write` makes an event of the guard's own.
+
+Fed `data: {"a"` and then `: 1}` with a blank line, `ServerSentEvents` returns nothing and then one event.
+"""
 
 import codecs
 import re
@@ -11,7 +18,8 @@ from guards.common.errors import PastLimit, Unreadable
 from guards.wire import document, rewriting
 from guards.wire.slots import Kind, Slot
 
-_LONGEST_FILLER = 10_000  # an unfinished line that is longer is not read again from its start at each packet
+# An unfinished line that is longer than this is not tested as filler again, from its start, at each packet.
+_LONGEST_FILLER = 10_000
 
 
 @dataclass
@@ -20,11 +28,11 @@ class Event:
     payload: str = ""
     name: str = ""
     data: Any = None
-    """The payload parsed, where it is a JSON object or list."""
+    """The parsed payload, if it is a JSON object or list."""
 
     @classmethod
     def parse(cls, raw: bytes, payload: str, name: str = "") -> "Event":
-        """Raises PastLimit."""
+        """A payload that is not valid JSON stays text, with no `data`. Raises PastLimit."""
         check_event_size(raw)
         if not payload.lstrip().startswith(("{", "[")):
             return cls(raw, payload, name)
@@ -36,11 +44,11 @@ class Event:
             return cls(raw, payload, name)
 
     def payload_slot(self, kind: Kind) -> Slot:
-        """For a payload that is no JSON, and is itself the text."""
+        """Returns a slot for a payload that is not JSON, and so is itself the text."""
         return Slot(vars(self), "payload", kind, role="assistant")
 
     def current_payload(self) -> str:
-        """With the changes that were made through slots."""
+        """Returns the payload with the changes that were made through slots."""
         return self.payload if self.data is None else rewriting.rewrite(self.payload, self.data)
 
 
@@ -58,72 +66,80 @@ def _encode(text: str) -> bytes:
 
 
 class Framing(ABC):
-    """One stream's state. `feed` returns the events that have become complete."""
+    """Holds the state of one stream."""
 
     content_type: str
     keep_alive = b""
     """Bytes that a client ignores between events."""
     is_bytewise = True
-    """Whether it makes no difference how the bytes are cut."""
+    """Whether the bytes may be fed in pieces cut anywhere. A WebSocket message, for one, must be fed whole."""
 
     @property
     def awaits_sse(self) -> bool:
-        """Whether the next bytes begin a server-sent event, so that one which is whole need not be fed."""
+        """Whether the next bytes begin a server-sent event, so that a caller who has a whole one may skip `feed`."""
         return False
 
     @abstractmethod
-    def feed(self, data: bytes) -> list[Event]: ...
+    def feed(self, data: bytes) -> list[Event]:
+        """Takes the next bytes, and returns the events that have become complete."""
 
     @abstractmethod
     def finish(self) -> list[Event]:
-        """The last event, where the stream ends without its terminator."""
+        """Returns the last event, if the stream ended without its terminator."""
 
     @abstractmethod
     def rewrite(self, event: Event, payload: str) -> bytes:
-        """The event as it came, but for its payload."""
+        """Returns the event's bytes with only the payload replaced."""
 
     @abstractmethod
-    def write(self, payload: str, name: str = "") -> bytes: ...
+    def write(self, payload: str, name: str = "") -> bytes:
+        """Returns the bytes of a new event."""
 
     def separator(self, last: bytes) -> bytes:
-        """What must follow the bytes of the last event before another can."""
+        """Returns what must be sent between `last`, the bytes of the previous event, and a new event."""
         return b""
 
     def join(self, events: list[bytes]) -> bytes:
-        """The last events of a stream, from `write`."""
+        """Joins events from `write` that end a stream."""
         return b"".join(events)
 
 
 class _Delimited(Framing):
+    """A framing in which a terminator ends each event."""
+
     terminator: re.Pattern[bytes]
     filler: re.Pattern[bytes]
-    """What may stand between events, and goes on at once."""
+    """What may stand between events, such as a comment. It becomes an event with no payload at once."""
 
     def __init__(self) -> None:
         self._buffer = bytearray()
-        self._searched = 0
+        self._searched = 0  # no terminator begins before this offset of the buffer
 
     @abstractmethod
     def _read(self, raw: bytes) -> Event: ...
 
     def feed(self, data: bytes) -> list[Event]:
         self._buffer += data
-        events, at = [], 0
-        while at < len(self._buffer):
-            if (at or self._searched < _LONGEST_FILLER) and (found := self.filler.match(self._buffer, at)):
+        events = []
+        offset = 0
+        while offset < len(self._buffer):
+            may_be_filler = offset > 0 or self._searched < _LONGEST_FILLER
+            found = self.filler.match(self._buffer, offset) if may_be_filler else None
+            if found:
                 events.append(Event(bytes(found[0])))
-            elif found := self.terminator.search(self._buffer, max(at, self._searched)):
-                events.append(self._read(bytes(self._buffer[at : found.end()])))
+            elif found := self.terminator.search(self._buffer, max(offset, self._searched)):
+                events.append(self._read(bytes(self._buffer[offset : found.end()])))
             else:
                 break
-            at = found.end()
-        del self._buffer[:at]
-        self._searched = max(len(self._buffer) - 3, 0)
+            offset = found.end()
+        del self._buffer[:offset]
+        self._searched = max(len(self._buffer) - 3, 0)  # a terminator has up to four bytes
         check_event_size(self._buffer)
         return events
 
     def finish(self) -> list[Event]:
-        raw, self._buffer = bytes(self._buffer), bytearray()
+        raw = bytes(self._buffer)
+        self._buffer = bytearray()
         return [self._read(raw)] if raw else []
 
 
@@ -133,17 +149,18 @@ class ServerSentEvents(_Delimited):
     terminator = re.compile(rb"(?>\r\n|\n|\r){2}")
     filler = re.compile(rb"(?:(?::[^\r\n]*+)?[\r\n])++")
     _FIELD = re.compile(rb"(?:\xef\xbb\xbf)?(data|event|id|retry|status|)(?:: ?|$)")
-
-    _USUAL = re.compile(rb"(?:event: ([^\r\n]*+)\n)?data: (\{[^\r\n]*+)\n\n")
+    # Nearly every packet is exactly one event with one line of JSON, which `feed` reads in one step.
+    _SIMPLE_EVENT = re.compile(rb"(?:event: ([^\r\n]*+)\n)?data: (\{[^\r\n]*+)\n\n")
 
     @property
     def awaits_sse(self) -> bool:
         return not self._buffer
 
     def feed(self, data: bytes) -> list[Event]:
-        if not self._buffer and (usual := self._USUAL.fullmatch(data)):
+        simple = None if self._buffer else self._SIMPLE_EVENT.fullmatch(data)
+        if simple:
             check_event_size(data)
-            name, payload = usual.groups(b"")
+            name, payload = simple.groups(b"")
             try:
                 return [Event(data, payload.decode(), name.decode(), document.parse_plain(payload, False))]
             except ValueError:
@@ -151,20 +168,25 @@ class ServerSentEvents(_Delimited):
         return super().feed(data)
 
     def _read(self, raw: bytes) -> Event:
-        name, data, stray = "", [], False
+        name = ""
+        data_lines = []
+        has_stray_line = False
         for line in raw.splitlines():
             field = self._FIELD.match(line)
             if not field:
-                stray = True
+                has_stray_line = True
             elif field[1] == b"data":
-                data.append(line[field.end() :])
+                data_lines.append(line[field.end() :])
             elif field[1] == b"event":
                 name = _decode(line[field.end() :])
         # Servers do put a bare JSON error in an event stream, and some clients show it.
-        return Event.parse(raw, _decode(raw if stray and not data else b"\n".join(data)), name)
+        payload = raw if has_stray_line and not data_lines else b"\n".join(data_lines)
+        return Event.parse(raw, _decode(payload), name)
 
     def rewrite(self, event: Event, payload: str) -> bytes:
-        out, written = [], False
+        """The new payload takes the place of the first `data` line, in that line's style. Later ones are dropped."""
+        out = []
+        written = False
         for line in event.raw.splitlines(keepends=True):
             content = line.rstrip(b"\r\n")
             field = self._FIELD.match(content)
@@ -172,19 +194,22 @@ class ServerSentEvents(_Delimited):
                 out.append(line)
             elif not written:
                 ending = line[len(content) :]
-                joint = (ending or b"\n") + b"data: "
-                is_tight = field[0].endswith(b":") and not payload.startswith(" ")  # a reader drops one space
-                start = field[0].rstrip(b": ") + (b":" if is_tight else b": ")
-                out.append(start + joint.join(re.split(rb"\r\n|\n|\r", _encode(payload))) + ending)
+                omits_space = field[0].endswith(b":") and not payload.startswith(" ")  # a reader drops one space
+                prefix = field[0].rstrip(b": ") + (b":" if omits_space else b": ")
+                line_break = (ending or b"\n") + b"data: "
+                payload_lines = re.split(rb"\r\n|\n|\r", _encode(payload))
+                out.append(prefix + line_break.join(payload_lines) + ending)
                 written = True
         return b"".join(out) if written else _encode(payload)
 
     def write(self, payload: str, name: str = "") -> bytes:
-        lines = [f"event: {name}"] * bool(name) + [f"data: {line}" for line in payload.split("\n")]
+        lines = [f"event: {name}"] if name else []
+        lines += [f"data: {line}" for line in payload.split("\n")]
         return _encode("\n".join(lines) + "\n\n")
 
     def separator(self, last: bytes) -> bytes:
-        return b"" if not last or self.terminator.search(last) or self.filler.fullmatch(last) else b"\n\n"
+        is_between_events = not last or self.terminator.search(last) or self.filler.fullmatch(last)
+        return b"" if is_between_events else b"\n\n"
 
 
 class JsonLines(_Delimited):
@@ -207,7 +232,7 @@ class JsonLines(_Delimited):
 
 
 class PlainText(Framing):
-    """Text with no events of its own: each packet's whole characters are one."""
+    """Text with no events of its own. The complete characters of each packet count as one event."""
 
     content_type = "text/plain; charset=utf-8"
 

@@ -1,4 +1,4 @@
-"""A request before its body."""
+"""The head of a request: all that is known of it before its body arrives."""
 
 import posixpath
 import re
@@ -12,8 +12,11 @@ _PLAIN_PATH = re.compile("(?:/[a-z0-9_-]+)+")
 
 
 def _lenient_path(target: str) -> str:
-    path = unquote(re.split("[?#]", target, maxsplit=1)[0]).lower().replace("\\", "/")
-    return posixpath.normpath("/" + re.sub(";[^/]*", "", path).lstrip("/"))
+    """For example, `//V1/x/../chat;a=1/%63ompletions/?b` becomes `/v1/chat/completions`."""
+    path = re.split("[?#]", target, maxsplit=1)[0]
+    path = unquote(path).lower().replace("\\", "/")
+    path = re.sub(";[^/]*", "", path)
+    return posixpath.normpath("/" + path.lstrip("/"))
 
 
 @dataclass(slots=True)
@@ -26,7 +29,7 @@ class Head:
     scheme: str = "https"
     port: int = 443
     path: str = field(init=False)
-    """As the most lenient server reads it, so that no spelling of a path avoids the guard."""
+    """The path as the most lenient server reads it, so that no spelling of a path avoids the guard."""
 
     def __post_init__(self) -> None:
         self.path = self.target if _PLAIN_PATH.fullmatch(self.target) else _lenient_path(self.target)

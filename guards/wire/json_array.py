@@ -1,11 +1,16 @@
-"""A stream that is one JSON array, an element at a time, as Gemini sends without `alt=sse`."""
+"""A stream that is one JSON array, sent an element at a time, as Gemini does without `alt=sse`.
+
+To find where an element ends, this skips from one quote or brace to the next, and counts the braces that are outside
+strings. The bytes `[{"a":"}"},{"b":2}]` become three events: `[{"a":"}"}`, then `,{"b":2}`, then `]`.
+"""
 
 import re
 
 from guards.wire.framing import Event, Framing, check_event_size
 
-_OUTSIDE = re.compile(rb'[^"{}]*+')
-_INSIDE = re.compile(rb'(?s)(?:[^"\\]++|\\.)*+')
+_UP_TO_QUOTE_OR_BRACE = re.compile(rb'[^"{}]*+')
+_UP_TO_STRING_END = re.compile(rb'(?s)(?:[^"\\]++|\\.)*+')
+_BEFORE_ELEMENT = b"[, \t\r\n"
 
 
 class JsonArray(Framing):
@@ -16,37 +21,49 @@ class JsonArray(Framing):
 
     def __init__(self) -> None:
         self._buffer = bytearray()
-        self._at = self._depth = 0
+        self._offset = 0  # how far the buffer has been read
+        self._depth = 0
         self._in_string = False
 
     def feed(self, data: bytes) -> list[Event]:
         self._buffer += data
         events: list[Event] = []
         while True:
-            skipped = (_INSIDE if self._in_string else _OUTSIDE).match(self._buffer, self._at)
+            pattern = _UP_TO_STRING_END if self._in_string else _UP_TO_QUOTE_OR_BRACE
+            skipped = pattern.match(self._buffer, self._offset)
             assert skipped
-            self._at = skipped.end()
-            mark = bytes(self._buffer[self._at : self._at + 1])
-            if mark in (b"", b"\\"):
+            self._offset = skipped.end()
+            mark = bytes(self._buffer[self._offset : self._offset + 1])
+            if mark in (b"", b"\\"):  # the bytes end here, perhaps in the middle of an escape
                 check_event_size(self._buffer)
                 return events
-            self._at += 1
-            self._in_string ^= mark == b'"'
-            self._depth += (mark == b"{") - (mark == b"}")
-            if mark == b"}" and self._depth <= 0:
-                events.append(self._read(bytes(self._buffer[: self._at])))
-                del self._buffer[: self._at]
-                self._at = self._depth = 0
+            self._offset += 1
+            if mark == b'"':
+                self._in_string = not self._in_string
+            elif mark == b"{":
+                self._depth += 1
+            elif mark == b"}":
+                self._depth -= 1
+                if self._depth <= 0:
+                    events.append(self._read(bytes(self._buffer[: self._offset])))
+                    del self._buffer[: self._offset]
+                    self._offset = 0
+                    self._depth = 0
 
     def finish(self) -> list[Event]:
-        raw, self._buffer = bytes(self._buffer), bytearray()
-        return [self._read(raw) if raw.strip(b"[], \t\r\n") else Event(raw)] if raw else []
+        raw = bytes(self._buffer)
+        self._buffer = bytearray()
+        if not raw:
+            return []
+        has_content = raw.strip(b"[], \t\r\n")
+        return [self._read(raw) if has_content else Event(raw)]
 
     def _read(self, raw: bytes) -> Event:
-        return Event.parse(raw, raw.lstrip(b"[, \t\r\n").decode("utf-8", "surrogateescape"))
+        return Event.parse(raw, raw.lstrip(_BEFORE_ELEMENT).decode("utf-8", "surrogateescape"))
 
     def rewrite(self, event: Event, payload: str) -> bytes:
-        return event.raw[: len(event.raw) - len(event.raw.lstrip(b"[, \t\r\n"))] + self.write(payload)
+        element_start = len(event.raw) - len(event.raw.lstrip(_BEFORE_ELEMENT))
+        return event.raw[:element_start] + self.write(payload)
 
     def write(self, payload: str, name: str = "") -> bytes:
         return payload.encode("utf-8", "surrogateescape")

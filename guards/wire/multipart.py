@@ -8,6 +8,7 @@ import mimetypes
 import re
 from email.message import Message
 from email.parser import BytesHeaderParser
+from itertools import pairwise
 from typing import Any
 
 from guards.common.errors import Unreadable
@@ -20,41 +21,48 @@ class Multipart:
         header = Message()
         header["content-type"] = content_type
         boundary = (header.get_boundary() or "").encode("utf-8", "surrogateescape")
-        marks = list(re.finditer(rb"(?:\A|\r?\n)--" + re.escape(boundary) + rb"(--|[ \t]*(?=\r?\n))", data))
-        if not boundary or not marks or marks[-1][1] != b"--":
+        pattern = rb"(?:\A|\r?\n)--" + re.escape(boundary) + rb"(--|[ \t]*(?=\r?\n))"
+        delimiters = list(re.finditer(pattern, data))
+        is_closed = delimiters and delimiters[-1][1] == b"--"
+        if not boundary or not is_closed:
             raise Unreadable("the multipart body lacks its boundary, or is cut short")
         self._data = data
-        self._places: dict[str, tuple[int, int]] = {}
+        self._content_ranges: dict[str, tuple[int, int]] = {}
         self.root: dict[str, Any] = {}
-        for mark, following in zip(marks, marks[1:], strict=False):  # noqa: RUF007
-            self._read(mark.end(), following.start())
+        for delimiter, following in pairwise(delimiters):
+            self._read_part(delimiter.end(), following.start())
 
-    def _read(self, start: int, end: int) -> None:
-        blank = _BLANK_LINE.search(self._data, start, end)
-        if not blank:
+    def _read_part(self, start: int, end: int) -> None:
+        blank_line = _BLANK_LINE.search(self._data, start, end)
+        if not blank_line:
             raise Unreadable("a part of the multipart body has no headers")
-        headers = BytesHeaderParser().parsebytes(self._data[start : blank.end()].lstrip())
+        headers = BytesHeaderParser().parsebytes(self._data[start : blank_line.end()].lstrip())
         if headers.get("content-transfer-encoding", "binary").lower() not in ("binary", "7bit", "8bit"):
             raise Unreadable("a part of the multipart body has a Content-Transfer-Encoding")
         name = str(headers.get_param("name", "", "content-disposition"))
-        name += f" {len(self.root)}" * (name in self.root)
-        content, filename = self._data[blank.end() : end], headers.get_filename()
-        self._places[name] = blank.end(), end
+        if name in self.root:  # a form may repeat a name, but an object cannot
+            name += f" {len(self.root)}"
+        content = self._data[blank_line.end() : end]
+        filename = headers.get_filename()
+        self._content_ranges[name] = blank_line.end(), end
         if filename is None:
             self.root[name] = content.decode("utf-8", "surrogateescape")
             return
-        kind = headers.get("content-type", "application/octet-stream")
-        if kind == "application/octet-stream":
-            kind = mimetypes.guess_type(filename)[0] or kind
-        self.root[name] = {"mime_type": kind, "data": base64.b64encode(content).decode()}
+        mime_type = headers.get("content-type", "application/octet-stream")
+        if mime_type == "application/octet-stream":
+            mime_type = mimetypes.guess_type(filename)[0] or mime_type
+        self.root[name] = {"mime_type": mime_type, "data": base64.b64encode(content).decode()}
 
     def encode(self) -> bytes:
-        out, at = bytearray(), 0
-        for name, (start, end) in self._places.items():
+        """Returns the body as it was sent, with each part's content taken from `root`."""
+        out = bytearray()
+        offset = 0
+        for name, (start, end) in self._content_ranges.items():
+            out += self._data[offset:start]
             value = self.root[name]
-            out += self._data[at:start]
-            out += (
-                value.encode("utf-8", "surrogateescape") if isinstance(value, str) else base64.b64decode(value["data"])
-            )
-            at = end
-        return bytes(out) + self._data[at:]
+            if isinstance(value, str):
+                out += value.encode("utf-8", "surrogateescape")
+            else:
+                out += base64.b64decode(value["data"])
+            offset = end
+        return bytes(out) + self._data[offset:]

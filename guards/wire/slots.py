@@ -1,7 +1,9 @@
-"""The places in a JSON document that hold text.
+"""Finds the places in a JSON document that hold text. Each such place is a *slot*.
 
-Every string is text unless a format's classifier says otherwise, so a field that is new to us is
-guarded rather than missed.
+`find_slots` walks the document, and asks a format's *classifier* what kind of thing stands under each key. Every
+string is text unless the classifier says otherwise, so a field that is new to us is guarded rather than missed.
+
+In `{"role": "user", "content": "Hi"}`, a classifier calls `role` a `Kind.NAME`, which leaves one slot: `content`.
 """
 
 import json
@@ -31,6 +33,8 @@ class Kind(Enum):
 
 @dataclass(slots=True)
 class Slot:
+    """The value `owner[key]`, which can be read and replaced as text. `path` leads to it from the document's root."""
+
     owner: Any
     key: str | int
     kind: Kind = Kind.TEXT
@@ -38,7 +42,7 @@ class Slot:
     turn: int = -1
     """In a request, the message's place in the conversation. -1 for instructions, tools and settings."""
     role: str = ""
-    """Whose words these are: user, system, assistant, tool, or nobody's."""
+    """Whose words these are: user, system, assistant or tool. It is empty if they are nobody's."""
 
     def get(self) -> str:
         value = self.owner[self.key]
@@ -53,11 +57,17 @@ Classifier = Callable[[dict[str, Any], str, Path], Kind]
 
 _SCHEMA_NAMES = frozenset({"type", "format", "required", "$ref", "$schema", "$id", "propertyOrdering"})
 # An enum's members are slow to look up, and `_visit` runs for every value of every request.
-_TEXT, _DATA, _SEALED, _OPAQUE, _SCHEMA = Kind.TEXT, Kind.DATA, Kind.SEALED, Kind.OPAQUE, Kind.SCHEMA
-_NO_TEXT, _STRUCTURES, _VALUES = (Kind.NAME, Kind.OPAQUE), (Kind.DATA, Kind.SCHEMA), (Kind.DATA, Kind.JSON)
+_TEXT = Kind.TEXT
+_DATA = Kind.DATA
+_SEALED = Kind.SEALED
+_OPAQUE = Kind.OPAQUE
+_SCHEMA = Kind.SCHEMA
+_SKIPPED_IF_STRING = (Kind.NAME, Kind.OPAQUE)
+_TEXT_IF_STRING = (Kind.DATA, Kind.SCHEMA)
+_DATA_IF_CONTAINER = (Kind.DATA, Kind.JSON)
 
 
-def _in_schema(owner: dict[str, Any], key: str, path: Path) -> Kind:
+def _classify_in_schema(owner: dict[str, Any], key: str, path: Path) -> Kind:
     return Kind.NAME if key in _SCHEMA_NAMES else Kind.TEXT
 
 
@@ -66,7 +76,7 @@ def all_text(owner: dict[str, Any], key: str, path: Path) -> Kind:
 
 
 def parent_key(path: Path) -> str:
-    """The key that the object at `path` stands under, directly or in a list."""
+    """Returns the key that the object at `path` stands under, directly or in a list."""
     for step in reversed(path):
         if isinstance(step, str):
             return step
@@ -74,7 +84,7 @@ def parent_key(path: Path) -> str:
 
 
 def find_slots(root: Any, classify: Classifier, path: Path = ()) -> list[Slot]:
-    """In document order. Empty strings are left out. `path` leads to `root`."""
+    """Returns the slots in document order, without the empty strings. `path` leads to `root`."""
     slots: list[Slot] = []
     if isinstance(root, dict | list):
         _visit(root, path, _TEXT, classify, slots)
@@ -83,15 +93,19 @@ def find_slots(root: Any, classify: Classifier, path: Path = ()) -> list[Slot]:
 
 def _visit(node: Any, path: Path, inherited: Kind, classify: Classifier, slots: list[Slot]) -> None:
     is_object = type(node) is dict
-    ask = is_object and inherited is not _SEALED
+    # A list's elements inherit its kind, and so does everything below a sealed value.
+    has_own_kinds = is_object and inherited is not _SEALED
     members: Any = node.items() if is_object else enumerate(node)
     for key, value in members:
         if type(value) is str:
-            if value and (kind := classify(node, key, path) if ask else inherited) not in _NO_TEXT:
-                slots.append(Slot(node, key, _TEXT if kind in _STRUCTURES else kind, (*path, key)))
+            if not value:
+                continue
+            kind = classify(node, key, path) if has_own_kinds else inherited
+            if kind not in _SKIPPED_IF_STRING:
+                slots.append(Slot(node, key, _TEXT if kind in _TEXT_IF_STRING else kind, (*path, key)))
         elif value and type(value) in (dict, list):
-            kind = classify(node, key, path) if ask else inherited
-            if kind in _VALUES:
-                slots.append(Slot(node, key, Kind.DATA, (*path, key)))
+            kind = classify(node, key, path) if has_own_kinds else inherited
+            if kind in _DATA_IF_CONTAINER:
+                slots.append(Slot(node, key, _DATA, (*path, key)))
             elif kind is not _OPAQUE:
-                _visit(value, (*path, key), kind, _in_schema if kind is _SCHEMA else classify, slots)
+                _visit(value, (*path, key), kind, _classify_in_schema if kind is _SCHEMA else classify, slots)
