@@ -35,4 +35,4 @@ FORMATS: tuple[type[Format], ...] = (
     Files,
     Mcp,
 )
-"""Of two that claim a request equally and both fit it, the earlier has it."""
+"""The order matters: if two formats claim a request equally and both fit it, the earlier one gets it."""

@@ -1,10 +1,14 @@
-"""Amazon Bedrock: Converse, and InvokeModel."""
+"""Amazon Bedrock: Converse, and InvokeModel.
+
+Converse has one format for all models. InvokeModel passes a model's own body through: Anthropic's is read as
+Anthropic's, and any other as plain strings. Both stream in AWS's binary framing.
+"""
 
 import re
 from urllib.parse import unquote
 
 from guards.formats.anthropic import Anthropic, AnthropicReader
-from guards.formats.base import Claim, Format, Outgoing, Piece, Reading, StreamReader
+from guards.formats.base import Claim, Format, Outgoing, Piece, Reading, StreamReader, as_next_paragraph
 from guards.formats.messages import MessagesFormat, as_users, classify_common, classify_request, in_turns
 from guards.formats.other import PathReader
 from guards.wire.aws_events import AwsChunks, AwsEvents
@@ -16,10 +20,12 @@ from guards.wire.slots import Kind, Path, Slot, find_slots, parent_key
 _PATH = re.compile(r"(?i).*/model/(.+)/(converse|converse-stream|invoke|invoke-with-response-stream|count-tokens)")
 _NAMES = frozenset({"toolUseId", "format", "status", "stopReason", "p", "guardrailIdentifier"})
 _OPAQUE = frozenset({"redactedContent", "bucketOwner", "metrics"})
-_USAGE = {"usage": {"inputTokens": 0, "outputTokens": 0, "totalTokens": 0}, "metrics": {"latencyMs": 0}}
+_NO_USAGE = {"usage": {"inputTokens": 0, "outputTokens": 0, "totalTokens": 0}, "metrics": {"latencyMs": 0}}
+_STREAMED_PATHS = (("delta", "text"), ("delta", "toolUse", "input"), ("delta", "reasoningContent", "text"))
 
 
 def _action(head: Head) -> str:
+    """Returns the last step of a Bedrock path, such as `converse-stream`. It is empty for any other path."""
     match = _PATH.fullmatch(head.path)
     return match[2] if match else ""
 
@@ -45,7 +51,7 @@ def _classify_request(owner: Json, key: str, path: Path) -> Kind:
     return _classify(owner, key, path) if "signature" not in owner else classify_request(owner, key, path)
 
 
-def _exception(status: int, message: str) -> list[Outgoing]:
+def _exception_events(status: int, message: str) -> list[Outgoing]:
     return [Outgoing({"message": message}, "validationException" if status < 500 else "internalServerException")]
 
 
@@ -79,15 +85,18 @@ class _ConverseReader(StreamReader):
 
     def __init__(self, format: Format) -> None:
         super().__init__(format)
-        self._started = self._spoken = self._calling = False
-        self._open: dict[int, bool] = {}  # whether each block is text
-        self._blocks = 0
+        self._started = False
+        self._sent_text = False
+        self._sent_tool_call = False
+        self._open_blocks: dict[int, bool] = {}  # whether each block is text
+        self._next_index = 0
 
     def read(self, event: Event) -> Reading:
         index = index_of(event.data, key="contentBlockIndex")
-        streamed = (("delta", "text"), ("delta", "toolUse", "input"), ("delta", "reasoningContent", "text"))
-        slots = self.format.answer_slots(event.data)
-        reading = Reading([Piece(slot, (index, *slot.path) if slot.path in streamed else None) for slot in slots])
+        reading = Reading()
+        for slot in self.format.answer_slots(event.data):
+            channel = (index, *slot.path) if slot.path in _STREAMED_PATHS else None
+            reading.pieces.append(Piece(slot, channel))
         if event.name == "contentBlockStop":
             reading.ends = [(index,)]
         elif event.name == "messageStop" or event.name.endswith("Exception"):
@@ -97,13 +106,13 @@ class _ConverseReader(StreamReader):
     def sent(self, event: Event) -> None:
         index = index_of(event.data, key="contentBlockIndex")
         self._started |= event.name == "messageStart"
-        self._calling |= member(event.data, "start", "toolUse") is not None
-        self._spoken |= bool(member(event.data, "delta", "text"))
+        self._sent_tool_call |= member(event.data, "start", "toolUse") is not None
+        self._sent_text |= bool(member(event.data, "delta", "text"))
         if event.name in ("contentBlockStart", "contentBlockDelta"):
-            self._open[index] = member(event.data, "delta", "text") is not None
-            self._blocks = max(self._blocks, index + 1)
+            self._open_blocks[index] = member(event.data, "delta", "text") is not None
+            self._next_index = max(self._next_index, index + 1)
         elif event.name == "contentBlockStop":
-            self._open.pop(index, None)
+            self._open_blocks.pop(index, None)
 
     def carrier(self, event: Event, piece: Piece, text: str) -> Outgoing:
         delta: object = text
@@ -112,20 +121,23 @@ class _ConverseReader(StreamReader):
         return Outgoing({"contentBlockIndex": event.data.get("contentBlockIndex"), "delta": delta}, event.name)
 
     def refuse(self, message: str) -> list[Outgoing]:
-        index = next((index for index, is_text in self._open.items() if is_text), self._blocks)
-        delta = {"text": "\n\n" * self._spoken + message}
+        index = next((index for index, is_text in self._open_blocks.items() if is_text), self._next_index)
+        events = [] if self._started else [Outgoing({"role": "assistant"}, "messageStart")]
+        for other in self._open_blocks:
+            if other != index:
+                events.append(Outgoing({"contentBlockIndex": other}, "contentBlockStop"))
+        delta = {"text": as_next_paragraph(message, self._sent_text)}
         return [
-            *[Outgoing({"role": "assistant"}, "messageStart")] * (not self._started),
-            *(Outgoing({"contentBlockIndex": other}, "contentBlockStop") for other in self._open if other != index),
+            *events,
             Outgoing({"contentBlockIndex": index, "delta": delta}, "contentBlockDelta"),
             Outgoing({"contentBlockIndex": index}, "contentBlockStop"),
             # A tool call that is cut short must not look like one to run.
-            Outgoing({"stopReason": "content_filtered" if self._calling else "end_turn"}, "messageStop"),
-            Outgoing(_USAGE, "metadata"),
+            Outgoing({"stopReason": "content_filtered" if self._sent_tool_call else "end_turn"}, "messageStop"),
+            Outgoing(_NO_USAGE, "metadata"),
         ]
 
     def fail(self, status: int, message: str) -> list[Outgoing]:
-        return _exception(status, message)
+        return _exception_events(status, message)
 
 
 class BedrockConverse(_Bedrock, MessagesFormat):
@@ -155,12 +167,12 @@ class BedrockConverse(_Bedrock, MessagesFormat):
 
     def answer(self, text: str) -> Json:
         message = {"role": "assistant", "content": [{"text": text}]}
-        return {"output": {"message": message}, "stopReason": "end_turn", **_USAGE}
+        return {"output": {"message": message}, "stopReason": "end_turn", **_NO_USAGE}
 
 
 class _AnthropicChunkReader(AnthropicReader):
     def fail(self, status: int, message: str) -> list[Outgoing]:
-        return _exception(status, message)
+        return _exception_events(status, message)
 
 
 class BedrockAnthropic(_Bedrock, Anthropic):
@@ -180,7 +192,7 @@ class BedrockAnthropic(_Bedrock, Anthropic):
 
 class _AnyChunkReader(PathReader):
     def fail(self, status: int, message: str) -> list[Outgoing]:
-        return _exception(status, message)
+        return _exception_events(status, message)
 
 
 class BedrockInvoke(_Bedrock):

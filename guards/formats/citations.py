@@ -12,12 +12,18 @@ class Span(NamedTuple):
 
     owner: Json
     keys: Sequence[str]
-    """Those of its offsets: a start and an end, or only an end."""
+    """The keys of `owner` that hold the offsets: a start and an end, or only an end."""
     text: Path
-    """A channel's name, or the path of a slot in the same document."""
+    """The text that is cited: a channel's name, or the path of a slot in the same document."""
     in_bytes: bool = False
+    """Whether the offsets count UTF-8 bytes rather than characters."""
 
 
 def spans_in(owners: Any, keys: Sequence[str], text: Path, in_bytes: bool = False) -> list[Span]:
-    spans = [Span(o, [key for key in keys if isinstance(o.get(key), int)], text, in_bytes) for o in objects(owners)]
-    return [span for span in spans if span.keys]
+    """Returns a span for each object in `owners` that has an offset under one of `keys`."""
+    spans = []
+    for owner in objects(owners):
+        offset_keys = [key for key in keys if isinstance(owner.get(key), int)]
+        if offset_keys:
+            spans.append(Span(owner, offset_keys, text, in_bytes))
+    return spans

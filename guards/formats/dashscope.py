@@ -2,8 +2,9 @@
 
 import re
 import uuid
+from typing import Any
 
-from guards.formats.base import Claim, Format, Outgoing, Piece, Reading, Refusal, Reply, StreamReader
+from guards.formats.base import Claim, Format, Outgoing, Piece, Reading, Refusal, Reply, StreamReader, as_next_paragraph
 from guards.formats.messages import add_system_line, as_users, classify_common, in_turns
 from guards.formats.openai_chat import choice_channel
 from guards.formats.openai_images import image_refusal
@@ -14,7 +15,7 @@ from guards.wire.members import Json, index_of, member, numbered
 from guards.wire.slots import Kind, Path, Slot, find_slots
 
 _GENERATION = re.compile(r"/services/aigc/(?:text|multimodal)-generation/generation$|/api/v1/apps/[^/]+/completion$")
-_OTHER = re.compile(r"/api/v1/services/(?:aigc|embeddings|rerank)/")
+_ANY_SERVICE = re.compile(r"/api/v1/services/(?:aigc|embeddings|rerank)/")
 
 
 def _classify(owner: Json, key: str, path: Path) -> Kind:
@@ -29,46 +30,66 @@ def _has_finished(node: object) -> bool:
     return member(node, "finish_reason") not in (None, "", "null")
 
 
+def _channel(output: Any, slot: Slot) -> Path | None:
+    if slot.path == ("output", "text"):
+        return (0, "content")
+    in_choice = slot.path[:2] == ("output", "choices") and len(slot.path) > 4
+    if in_choice and slot.kind is not Kind.DATA:
+        return choice_channel(output["choices"], slot.path[2:])
+    return None
+
+
+def _ended_channels(output: Any) -> list[Path]:
+    choices = numbered(member(output, "choices"))
+    ends: list[Path]
+    if _has_finished(output):
+        ends = [()]
+    else:
+        ends = [(index_of(choice, position),) for position, choice in choices if _has_finished(choice)]
+    # Reasoning ends where the answer begins, though a cumulative stream goes on repeating it.
+    for position, choice in choices:
+        if member(choice, "message", "content"):
+            ends.append((index_of(choice, position), "reasoning_content"))
+    return ends
+
+
 class _Reader(StreamReader):
-    """Unless the request or the model says otherwise, each event repeats all the text so far."""
+    """By default a stream is cumulative: each event repeats all the text so far.
+
+    It is incremental if the request asks for that, or once a text does not begin with the one before it.
+    """
 
     format: "DashScope"
 
     def __init__(self, format: Format) -> None:
         super().__init__(format)
         self._incremental = member(format.request, "parameters", "incremental_output") is True
-        self._last: dict[Path, str] = {}
-        self._said = ""
+        self._texts_so_far: dict[Path, str] = {}
+        self._last_sent_text = ""
 
     def read(self, event: Event) -> Reading:
-        output, reading = member(event.data, "output"), Reading()
+        output = member(event.data, "output")
+        pieces = []
         for slot in self.format.answer_slots(event.data):
-            name: Path | None = None
-            if slot.path == ("output", "text"):
-                name = (0, "content")
-            elif slot.path[:2] == ("output", "choices") and len(slot.path) > 4 and slot.kind is not Kind.DATA:
-                name = choice_channel(output["choices"], slot.path[2:])
-            if name and not self._incremental and slot.kind is not Kind.MEDIA:
-                self._incremental = not slot.get().startswith(self._last.get(name, ""))
-                self._last[name] = slot.get()
-            reading.pieces.append(Piece(slot, name, not self._incremental))
-        choices = numbered(member(output, "choices"))
-        reading.ends = [()] if _has_finished(output) else [(index_of(c, at),) for at, c in choices if _has_finished(c)]
-        # Reasoning ends where the answer begins, though a cumulative stream goes on repeating it.
-        reading.ends = [
-            *reading.ends,
-            *((index_of(c, at), "reasoning_content") for at, c in choices if member(c, "message", "content")),
-        ]
-        return reading
+            channel = _channel(output, slot)
+            may_be_cumulative = not self._incremental and slot.kind is not Kind.MEDIA
+            if channel and may_be_cumulative:
+                text = slot.get()
+                self._incremental = not text.startswith(self._texts_so_far.get(channel, ""))
+                self._texts_so_far[channel] = text
+            pieces.append(Piece(slot, channel, cumulative=not self._incremental))
+        return Reading(pieces, _ended_channels(output))
 
     def sent(self, event: Event) -> None:
         for slot in self.format.answer_slots(event.data):
-            if slot.role and slot.kind in (Kind.TEXT, Kind.JSON) and slot.key in ("text", "content"):
-                self._said = slot.get()
+            is_model_text = slot.role and slot.kind in (Kind.TEXT, Kind.JSON)
+            if is_model_text and slot.key in ("text", "content"):
+                self._last_sent_text = slot.get()
 
     def refuse(self, message: str) -> list[Outgoing]:
-        before = "" if self._incremental else self._said
-        return [Outgoing(self.format.answer(before + "\n\n" * bool(self._said) + message), "result")]
+        before = "" if self._incremental else self._last_sent_text
+        text = before + as_next_paragraph(message, bool(self._last_sent_text))
+        return [Outgoing(self.format.answer(text), "result")]
 
     def fail(self, status: int, message: str) -> list[Outgoing]:
         return [Outgoing(self.format.error(status, message), "error")]
@@ -85,21 +106,19 @@ class DashScope(Format, KeepsConversations, TakesInstructions):
     @property
     def wants_stream(self) -> bool:
         headers = self.head.headers
-        return headers.get("x-dashscope-sse", "").lower() == "enable" or "text/event-stream" in headers.get(
-            "accept", ""
-        )
+        enables_sse = headers.get("x-dashscope-sse", "").lower() == "enable"
+        return enables_sse or "text/event-stream" in headers.get("accept", "")
 
     def request_slots(self) -> list[Slot]:
         slots = find_slots(self.request, _classify)
-        return (
-            in_turns(self.request, slots, "input", "messages")
-            if member(self.request, "input", "messages")
-            else as_users(slots)
-        )
+        if member(self.request, "input", "messages"):
+            return in_turns(self.request, slots, "input", "messages")
+        return as_users(slots)
 
     def classify_answer(self, owner: Json, key: str, path: Path) -> Kind:
-        in_json = member(self.request, "parameters", "response_format", "type") == "json_object"
-        if in_json and key in ("content", "text") and isinstance(owner[key], str):
+        wants_json = member(self.request, "parameters", "response_format", "type") == "json_object"
+        is_content = key in ("content", "text") and isinstance(owner[key], str)
+        if wants_json and is_content:
             return Kind.JSON
         return _classify(owner, key, path)
 
@@ -110,7 +129,7 @@ class DashScope(Format, KeepsConversations, TakesInstructions):
         return _Reader(self)
 
     def answer(self, text: str) -> Json | None:
-        """In both of its shapes, since a model's default `result_format` is not known."""
+        """The answer has both `text` and `choices`, since the model's default `result_format` is not known."""
         content = [{"text": text}] if "/multimodal-" in self.head.path else text
         choice = {"finish_reason": "stop", "message": {"role": "assistant", "content": content}}
         output = {"text": text, "finish_reason": "stop", "choices": [choice]}
@@ -136,7 +155,7 @@ class DashScopeInput(DashScope):
 
     @classmethod
     def claim(cls, head: Head) -> Claim:
-        return Claim.CERTAIN.when(_OTHER.search(head.path) and not _GENERATION.search(head.path))
+        return Claim.CERTAIN.when(_ANY_SERVICE.search(head.path) and not _GENERATION.search(head.path))
 
     def answer(self, text: str) -> None:
         return None

@@ -1,10 +1,17 @@
-"""Google's Gemini API and Vertex AI. Every key may be in camelCase or snake_case."""
+"""Google's Gemini API and Vertex AI.
+
+Every key may be in camelCase or snake_case. So this file compares keys in lower case and without underscores:
+`_field(part, "functioncall")` finds both `functionCall` and `function_call`.
+
+Each event of a stream has the shape of a whole answer: a list of candidates, each with parts. A channel is named by
+the candidate's index and the kind of part, such as `(0, "text")`, `(0, "thought")` or `(0, "argument", "$.city")`.
+"""
 
 import re
 from collections.abc import Iterator
 from typing import Any
 
-from guards.formats.base import Claim, Format, Outgoing, Piece, Reading, StreamReader
+from guards.formats.base import Claim, Format, Outgoing, Piece, Reading, StreamReader, as_next_paragraph
 from guards.formats.citations import Span, spans_in
 from guards.formats.messages import as_users, in_turns
 from guards.formats.parts import Cites, KeepsConversations, TakesInstructions
@@ -14,7 +21,7 @@ from guards.wire.json_array import JsonArray
 from guards.wire.members import Json, index_of, member, numbered, objects
 from guards.wire.slots import Kind, Path, Slot, find_slots, parent_key
 
-_KINDS = {
+_KINDS_BY_KEY = {
     **dict.fromkeys(("role", "id", "model", "modelversion", "responseid", "mimetype", "createtime"), Kind.NAME),
     **dict.fromkeys(("thoughtsignature", "finishreason", "cachedcontent", "allowedfunctionnames"), Kind.NAME),
     **dict.fromkeys(("project", "jsonpath", "outcome", "language", "tooltype"), Kind.NAME),
@@ -23,7 +30,7 @@ _KINDS = {
     **dict.fromkeys(("fileuri", "bytesbase64encoded"), Kind.MEDIA),
     **dict.fromkeys(("args", "labels"), Kind.DATA),
 }
-_UNDER = {
+_KINDS_BY_KEY_AND_PARENT = {
     **{("name", parent): Kind.NAME for parent in ("functioncall", "functionresponse", "functiondeclarations")},
     **{("response", parent): Kind.DATA for parent in ("functionresponse", "toolresponse")},
     ("parameters", "functiondeclarations"): Kind.SCHEMA,
@@ -34,16 +41,19 @@ _INPUT_ONLY = re.compile(
     r":(?:counttokens|computetokens|(?:async)?(?:batch)?embedcontents?|batchgeneratecontent)$"
     r"|/v1\w*/(?:.*/)?cachedcontents$|/models/[^/]*(?:embedding|imagen|veo)[^/]*:predict(?:longrunning)?$"
 )
-_INDEXES = ("startIndex", "endIndex", "start_index", "end_index")
+_OFFSET_KEYS = ("startIndex", "endIndex", "start_index", "end_index")
 
 
-def _plain(key: object) -> str:
+def _normalised(key: object) -> str:
     return str(key).replace("_", "").lower()
 
 
 def _field(node: Any, *names: str) -> Any:
+    """Like `member`, for keys in either spelling. The names must be normalised."""
     for name in names:
-        node = next((v for k, v in node.items() if _plain(k) == name), None) if isinstance(node, dict) else None
+        if not isinstance(node, dict):
+            return None
+        node = next((value for key, value in node.items() if _normalised(key) == name), None)
     return node
 
 
@@ -55,20 +65,32 @@ def _classify(owner: Json, key: str, path: Path) -> Kind:
     if key == "text":
         # A client may join a signature to thoughts that came without one, and so were restored.
         return Kind.OUTSIDE if _is_signed_thought(owner) else Kind.TEXT
-    return _KINDS.get(_plain(key)) or _UNDER.get((_plain(key), _plain(parent_key(path))), Kind.TEXT)
+    name = _normalised(key)
+    if name in _KINDS_BY_KEY:
+        return _KINDS_BY_KEY[name]
+    return _KINDS_BY_KEY_AND_PARENT.get((name, _normalised(parent_key(path))), Kind.TEXT)
 
 
 def _candidates(answer: Any) -> Iterator[tuple[Path, Json]]:
-    """With their paths. Gemini CLI's endpoint wraps the answer in `response`."""
+    """Yields each candidate with its path. Gemini CLI's endpoint wraps the answer in `response`."""
     prefix = ("response",) if member(answer, "response", "candidates") else ()
-    for at, candidate in numbered(member(answer, *prefix, "candidates")):
-        yield (*prefix, "candidates", at), candidate
+    for position, candidate in numbered(member(answer, *prefix, "candidates")):
+        yield (*prefix, "candidates", position), candidate
 
 
-def _cited(candidate: Json) -> list[Json]:
+def _citation_objects(candidate: Json) -> list[Json]:
+    """Returns the objects that hold offsets into the candidate's text."""
     supports = objects(_field(candidate, "groundingmetadata", "groundingsupports"))
-    sources = [_field(candidate, "citationmetadata", name) for name in ("citationsources", "citations")]
-    return [*objects([support.get("segment") for support in supports]), *objects(sources[0] or sources[1])]
+    segments = objects([support.get("segment") for support in supports])
+    metadata = _field(candidate, "citationmetadata")
+    sources = objects(_field(metadata, "citationsources") or _field(metadata, "citations"))
+    return segments + sources
+
+
+def _part_kind(part: Json) -> str:
+    if _is_signed_thought(part):
+        return "signed"
+    return "thought" if part.get("thought") else "text"
 
 
 class _Reader(StreamReader):
@@ -78,54 +100,65 @@ class _Reader(StreamReader):
 
     def __init__(self, format: Format) -> None:
         super().__init__(format)
-        self._open: dict[int, bool] = {}  # whether each candidate has had text
+        self._open_candidates: dict[int, bool] = {}  # whether each candidate has had text
 
     def read(self, event: Event) -> Reading:
-        reading = Reading([], [], [])
-        channels: dict[int, Path] = {}
+        ends: list[Path] = []
+        spans: list[Span] = []
+        channels: dict[int, Path] = {}  # by the `id` of the object that owns the text
         for _, candidate in _candidates(event.data):
-            index, parts = index_of(candidate), objects(member(candidate, "content", "parts"))
+            index = index_of(candidate)
+            parts = objects(member(candidate, "content", "parts"))
             for part in parts:
-                channels[id(part)] = (
-                    index,
-                    "signed" if _is_signed_thought(part) else "thought" if part.get("thought") else "text",
-                )
+                channels[id(part)] = (index, _part_kind(part))
                 for argument in objects(_field(part, "functioncall", "partialargs")):
-                    channels[id(argument)] = name = (index, "argument", str(_field(argument, "jsonpath")))
-                    reading.ends = [*reading.ends, *[name] * (not _field(argument, "willcontinue"))]
+                    channel = (index, "argument", str(_field(argument, "jsonpath")))
+                    channels[id(argument)] = channel
+                    if not _field(argument, "willcontinue"):
+                        ends.append(channel)
             if _field(candidate, "finishreason"):
-                reading.ends = [*reading.ends, (index,)]
+                ends.append((index,))
             elif parts and "text" not in parts[-1]:  # a part of another kind ends the text before it
-                reading.ends = [*reading.ends, (index, "text"), (index, "thought")]
-            reading.spans = [*reading.spans, *spans_in(_cited(candidate), _INDEXES, (index, "text"), True)]
+                ends += [(index, "text"), (index, "thought")]
+            spans += spans_in(_citation_objects(candidate), _OFFSET_KEYS, (index, "text"), in_bytes=True)
+        pieces = []
         for slot in self.format.answer_slots(event.data):
-            continues = _plain(slot.key) in ("text", "stringvalue")
-            reading.pieces.append(Piece(slot, channels.get(id(slot.owner)) if continues else None))
-        return reading
+            continues = _normalised(slot.key) in ("text", "stringvalue")
+            pieces.append(Piece(slot, channels.get(id(slot.owner)) if continues else None))
+        return Reading(pieces, ends, spans)
 
     def sent(self, event: Event) -> None:
         for _, candidate in _candidates(event.data):
-            parts, index = objects(member(candidate, "content", "parts")), index_of(candidate)
-            self._open[index] = self._open.get(index, False) or any(
-                p.get("text") and not p.get("thought") for p in parts
-            )
+            index = index_of(candidate)
+            if not self._open_candidates.get(index):
+                parts = objects(member(candidate, "content", "parts"))
+                self._open_candidates[index] = any(part.get("text") and not part.get("thought") for part in parts)
             if _field(candidate, "finishreason"):
-                del self._open[index]
+                del self._open_candidates[index]
 
     def carrier(self, event: Event, piece: Piece, text: str) -> Outgoing:
         assert piece.channel
         index, kind = piece.channel[:2]
-        part: Json = {"text": text} | ({} if kind == "text" else {"thought": True})
+        part: Json
         if kind == "argument":
-            part = {"functionCall": {"partialArgs": [piece.slot.owner | {piece.slot.key: text}], "willContinue": True}}
+            argument = piece.slot.owner | {piece.slot.key: text}
+            part = {"functionCall": {"partialArgs": [argument], "willContinue": True}}
+        elif kind == "text":
+            part = {"text": text}
+        else:
+            part = {"text": text, "thought": True}
         return Outgoing(self.format.wrapped([{"content": {"role": "model", "parts": [part]}, "index": index}]))
 
     def refuse(self, message: str) -> list[Outgoing]:
-        said = {index: "\n\n" * spoken + message for index, spoken in (self._open or {0: False}).items()}
-        return [Outgoing(self.format.wrapped([_finished(text, index) for index, text in said.items()]))]
+        open_candidates = self._open_candidates or {0: False}
+        candidates = [
+            _finished_candidate(as_next_paragraph(message, has_text), index)
+            for index, has_text in open_candidates.items()
+        ]
+        return [Outgoing(self.format.wrapped(candidates))]
 
 
-def _finished(text: str, index: int = 0) -> Json:
+def _finished_candidate(text: str, index: int = 0) -> Json:
     return {"content": {"role": "model", "parts": [{"text": text}]}, "finishReason": "STOP", "index": index}
 
 
@@ -146,7 +179,9 @@ class Gemini(Format, KeepsConversations, Cites, TakesInstructions):
         return self.head.path.endswith(":streamgeneratecontent")
 
     def framing(self) -> Framing:
-        return super().framing() if "sse" in (self.head.query.get(k) for k in ("alt", "$alt")) else JsonArray()
+        query = self.head.query
+        wants_sse = "sse" in (query.get("alt"), query.get("$alt"))
+        return super().framing() if wants_sse else JsonArray()
 
     def framing_of(self, media_type: str) -> Framing | None:
         return JsonArray() if self.wants_stream and media_type == "application/json" else super().framing_of(media_type)
@@ -160,37 +195,41 @@ class Gemini(Format, KeepsConversations, Cites, TakesInstructions):
             return _classify(owner, key, path)
         if owner.get("thought"):
             return Kind.SEALED if _is_signed_thought(owner) else Kind.TEXT
-        wanted = _field(self.request.get("request", self.request), "generationconfig", "responsemimetype")
-        return Kind.JSON if wanted == "application/json" else Kind.TEXT
+        wanted_type = _field(self.request.get("request", self.request), "generationconfig", "responsemimetype")
+        return Kind.JSON if wanted_type == "application/json" else Kind.TEXT
 
     def citations(self, answer: Any) -> list[Span]:
-        found = []
+        spans = []
         for path, candidate in _candidates(answer):
-            for cited in _cited(candidate):
-                part = _field(cited, "partindex")
-                text = (*path, "content", "parts", part if isinstance(part, int) else 0, "text")
-                found += spans_in([cited], _INDEXES, text, in_bytes=True)
-        return found
+            for citation in _citation_objects(candidate):
+                part_index = _field(citation, "partindex")
+                text = (*path, "content", "parts", part_index if isinstance(part_index, int) else 0, "text")
+                spans += spans_in([citation], _OFFSET_KEYS, text, in_bytes=True)
+        return spans
 
     def add_instruction(self, line: str) -> bool:
         request = self.request.get("request", self.request)
-        # Instructions cannot be given beside cached content.
-        if not self.head.path.endswith("generatecontent") or "contents" not in request or self.earlier_handles():
+        if not self.head.path.endswith("generatecontent") or "contents" not in request:
+            return False
+        if self.earlier_handles():  # instructions cannot be given beside cached content
             return False
         key = "system_instruction" if "system_instruction" in request else "systemInstruction"
         old = request.get(key) or {}
-        request[key] = old | {"parts": [*objects(old.get("parts")), *objects([old.get("parts")]), {"text": line}]}
+        parts = old.get("parts")
+        old_parts = [parts] if isinstance(parts, dict) else objects(parts)
+        request[key] = old | {"parts": [*old_parts, {"text": line}]}
         return True
 
     def reader(self) -> StreamReader:
         return _Reader(self)
 
     def wrapped(self, candidates: list[Json]) -> Json:
+        """Returns an answer with these candidates. It is wrapped in `response` if the request was wrapped."""
         answer = {"candidates": candidates, "modelVersion": self.model}
         return {"response": answer} if "request" in self.request else answer
 
     def answer(self, text: str) -> Json | None:
-        return self.wrapped([_finished(text)])
+        return self.wrapped([_finished_candidate(text)])
 
     def error(self, status: int, message: str) -> Json:
         name = _STATUSES.get(status, "INVALID_ARGUMENT" if status < 500 else "INTERNAL")
@@ -201,7 +240,7 @@ class Gemini(Format, KeepsConversations, Cites, TakesInstructions):
         return [name.rpartition("/")[2]] if isinstance(name, str) else []
 
     def new_handles(self, answer: Any) -> list[str]:
-        """Only the request that caches content makes one."""
+        """Only a request that caches content makes a handle, and `GeminiInput` reads those."""
         return []
 
 

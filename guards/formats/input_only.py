@@ -10,11 +10,11 @@ from guards.wire.head import Head
 from guards.wire.members import Json, numbered
 from guards.wire.slots import Kind, Path, Slot, find_slots
 
-_INPUTS = ("input", "inputs", "texts", "prompt", "query", "documents", "messages", "text", "content")
+_INPUT_KEYS = ("input", "inputs", "texts", "prompt", "query", "documents", "messages", "text", "content")
 
 
 class Embeddings(Format):
-    """Also rerank, tokenising and moderation, which OpenAI, Ollama, Cohere, Voyage and others shape alike."""
+    """Embeddings, rerank, tokenising and moderation. OpenAI, Ollama, Cohere, Voyage and others shape them alike."""
 
     name = "embeddings"
     _PATH = re.compile(r"(/v\d+|/api)?/(?:\w*embeddings|embed|rerank|reranking|tokenize|moderations)$")
@@ -26,12 +26,16 @@ class Embeddings(Format):
     @classmethod
     def claim(cls, head: Head) -> Claim:
         match = cls._PATH.search(head.path)
-        is_usual = match and match[1] and not head.path.endswith("/tokenize")  # payment APIs tokenise cards
-        return Claim.LIKELY if is_usual else Claim.POSSIBLE.when(match)
+        if not match:
+            return Claim.NONE
+        has_api_prefix = bool(match[1])
+        if has_api_prefix and not head.path.endswith("/tokenize"):  # payment APIs tokenise cards
+            return Claim.LIKELY
+        return Claim.POSSIBLE
 
     @classmethod
     def fits(cls, request: Json) -> bool:
-        return not request.keys().isdisjoint(_INPUTS)
+        return not request.keys().isdisjoint(_INPUT_KEYS)
 
     def request_slots(self) -> list[Slot]:
         return as_users(find_slots(self.request, self.classify_answer))
@@ -57,22 +61,25 @@ class AnthropicInput(Anthropic):
 
     @classmethod
     def claim(cls, head: Head) -> Claim:
-        ends = ("/messages/count_tokens", "/count-tokens:rawpredict", "/v1/messages/batches")
-        return Claim.CERTAIN.when(head.path.endswith(ends))
+        endings = ("/messages/count_tokens", "/count-tokens:rawpredict", "/v1/messages/batches")
+        return Claim.CERTAIN.when(head.path.endswith(endings))
 
     def request_slots(self) -> list[Slot]:
-        batch = [
-            (at, item["params"])
-            for at, item in numbered(self.request.get("requests"))
-            if isinstance(item.get("params"), dict)
-        ]
-        inner = []
-        for at, parameters in batch:
+        """Each request of a batch is read as a request of its own, though its turns are not the batch's."""
+        batch_slots = []
+        batch_paths = set()
+        for position, item in numbered(self.request.get("requests")):
+            parameters = item.get("params")
+            if not isinstance(parameters, dict):
+                continue
+            prefix = ("requests", position, "params")
+            batch_paths.add(prefix)
             for slot in Anthropic(self.head, parameters).request_slots():
-                slot.path, slot.turn = ("requests", at, "params", *slot.path), -1
-                inner.append(slot)
-        covered = {("requests", at, "params") for at, _ in batch}
-        return [slot for slot in super().request_slots() if slot.path[:3] not in covered] + inner
+                slot.path = (*prefix, *slot.path)
+                slot.turn = -1
+                batch_slots.append(slot)
+        other_slots = [slot for slot in super().request_slots() if slot.path[:3] not in batch_paths]
+        return other_slots + batch_slots
 
     def answer(self, text: str) -> None:
         return None
@@ -100,4 +107,6 @@ class Files(Format):
         return classify_common(owner, key, path)
 
     def error(self, status: int, message: str) -> Json:
-        return (anthropic_error if "anthropic-version" in self.head.headers else openai_error)(status, message)
+        if "anthropic-version" in self.head.headers:
+            return anthropic_error(status, message)
+        return openai_error(status, message)

@@ -9,30 +9,37 @@ from guards.wire.members import Json, member, objects
 from guards.wire.slots import Kind, Path, Slot
 
 
+def _messages(request: Json) -> list[Json]:
+    return objects(request.get("batch", [request]))
+
+
 def _error(request_id: Any, code: int, message: str) -> Json:
     return {"jsonrpc": "2.0", "id": request_id, "error": {"code": code, "message": message}}
 
 
 class _Reader(StreamReader):
+    """Tracks the calls that have no result yet, so that a failure can answer each of them with an error."""
+
     format: "Mcp"
 
     def __init__(self, format: Format) -> None:
         super().__init__(format)
-        self._unanswered = [call.get("id") for call in self.format.calls]
+        self._unanswered_ids = [call.get("id") for call in self.format.calls]
 
     def read(self, event: Event) -> Reading:
         reading = super().read(event)
         reading.ends = [()]  # each message is complete, and may be the last for a long time
-        if reading.pieces and member(event.data, "id") not in self._unanswered:
-            self._unanswered.append(member(event.data, "id"))
+        if reading.pieces and member(event.data, "id") not in self._unanswered_ids:
+            self._unanswered_ids.append(member(event.data, "id"))
         return reading
 
     def sent(self, event: Event) -> None:
-        if member(event.data, "method") is None and member(event.data, "id") in self._unanswered:
-            self._unanswered.remove(member(event.data, "id"))
+        if member(event.data, "method") is None and member(event.data, "id") in self._unanswered_ids:
+            self._unanswered_ids.remove(member(event.data, "id"))
 
     def fail(self, status: int, message: str) -> list[Outgoing]:
-        return [Outgoing(_error(each, status, message), "message") for each in self._unanswered or [None]]
+        request_ids = self._unanswered_ids or [None]
+        return [Outgoing(_error(request_id, status, message), "message") for request_id in request_ids]
 
     def deny(self, refusal: Refusal) -> list[Outgoing]:
         return self.fail(403, refusal.message)
@@ -47,7 +54,7 @@ class Mcp(Format):
 
     def __init__(self, head: Head, request: Json) -> None:
         super().__init__(head, request)
-        self.calls = [m for m in objects(request.get("batch", [request])) if m.get("method") == "tools/call"]
+        self.calls = [message for message in _messages(request) if message.get("method") == "tools/call"]
         self.has_answer_text = bool(self.calls) or head.method == "GET"
 
     @classmethod
@@ -57,35 +64,43 @@ class Mcp(Format):
         by_accept = head.method == "POST" and "text/event-stream" in accepted and "json" in accepted
         if by_header and head.method == "POST":
             return Claim.LIKELY
-        return Claim.POSSIBLE.when(
-            by_header or by_accept or head.path.endswith(("/mcp", "/sse", "/messages", "/message"))
-        )
+        by_path = head.path.endswith(("/mcp", "/sse", "/messages", "/message"))
+        return Claim.POSSIBLE.when(by_header or by_accept or by_path)
 
     @classmethod
     def fits(cls, request: Json) -> bool:
-        return any("jsonrpc" in message for message in objects(request.get("batch", [request])))
+        return any("jsonrpc" in message for message in _messages(request))
 
     @classmethod
     def has_get(cls, head: Head) -> bool:
-        """The older transport, and a resumed stream, bring results this way."""
+        """In the older transport, and in a resumed stream, results arrive in the answer to a GET."""
         is_mcp = head.path.endswith(("/mcp", "/sse")) or "mcp-session-id" in head.headers
         return is_mcp and head.method == "GET" and "text/event-stream" in head.headers.get("accept", "")
 
     def request_slots(self) -> list[Slot]:
-        given = [call["params"] for call in self.calls if member(call, "params", "arguments")]
-        return [Slot(parameters, "arguments", Kind.DATA, ("params", "arguments"), role="user") for parameters in given]
+        return [
+            Slot(call["params"], "arguments", Kind.DATA, ("params", "arguments"), role="user")
+            for call in self.calls
+            if member(call, "params", "arguments")
+        ]
 
     def answer_slots(self, answer: Any) -> list[Slot]:
-        if isinstance(answer, dict) and not self.calls and not member(answer, "result", "content"):
-            return super().answer_slots(answer) if member(answer, "result", "structuredContent") else []
+        """If the request called no tool, as with a GET, only a message that looks like a tool's result is read."""
+        if isinstance(answer, dict) and not self.calls:
+            is_tool_result = member(answer, "result", "content") or member(answer, "result", "structuredContent")
+            if not is_tool_result:
+                return []
         return super().answer_slots(answer)
 
     def classify_answer(self, owner: Json, key: str, path: Path) -> Kind:
-        if "jsonrpc" in owner and len(path) <= 1 and key not in ("result", "error"):
+        is_envelope = "jsonrpc" in owner and len(path) <= 1
+        if is_envelope and key not in ("result", "error"):
             return Kind.OPAQUE
         if key == "blob" or (key == "data" and owner.get("type") in ("image", "audio")):
             return Kind.MEDIA
-        return Kind.DATA if key == "structuredContent" else Kind.NAME if key in ("type", "mimeType") else Kind.TEXT
+        if key == "structuredContent":
+            return Kind.DATA
+        return Kind.NAME if key in ("type", "mimeType") else Kind.TEXT
 
     def reader(self) -> StreamReader:
         return _Reader(self)
@@ -96,5 +111,5 @@ class Mcp(Format):
 
     def refusal(self, refusal: Refusal) -> Reply:
         # The older transport's clients read answers from another stream, and see only this one's status.
-        is_older = not self.head.query.keys().isdisjoint(("sessionid", "session_id"))
-        return Reply.json(403 if is_older else refusal.status, self.error(403, refusal.message))
+        is_older_transport = not self.head.query.keys().isdisjoint(("sessionid", "session_id"))
+        return Reply.json(403 if is_older_transport else refusal.status, self.error(403, refusal.message))

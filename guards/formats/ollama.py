@@ -2,7 +2,7 @@
 
 import time
 
-from guards.formats.base import Claim, Outgoing, Piece, Reading, StreamReader
+from guards.formats.base import Claim, Outgoing, Piece, Reading, StreamReader, as_next_paragraph
 from guards.formats.messages import MessagesFormat, as_users, classify_common
 from guards.wire.framing import Event, Framing, JsonLines
 from guards.wire.head import Head
@@ -10,28 +10,30 @@ from guards.wire.members import Json, member
 from guards.wire.slots import Kind, Path, Slot
 
 _ENDPOINTS = ("/api/chat", "/api/generate")
-_STREAMED = (("message", "content"), ("message", "thinking"), ("response",), ("thinking",))
+_STREAMED_PATHS = (("message", "content"), ("message", "thinking"), ("response",), ("thinking",))
 
 
 class _Reader(StreamReader):
     when_blocked = "carry"
     follows_text = False
     format: "Ollama"
-    _spoken = False
+    _sent_text = False
 
     def read(self, event: Event) -> Reading:
         slots = self.format.answer_slots(event.data)
-        pieces = [Piece(slot, slot.path if slot.path in _STREAMED else None) for slot in slots]
-        return Reading(pieces, [()] if member(event.data, "done") or member(event.data, "error") else [])
+        pieces = [Piece(slot, slot.path if slot.path in _STREAMED_PATHS else None) for slot in slots]
+        is_last = member(event.data, "done") or member(event.data, "error")
+        return Reading(pieces, ends=[()] if is_last else [])
 
     def sent(self, event: Event) -> None:
-        self._spoken |= bool(member(event.data, "message", "content") or member(event.data, "response"))
+        self._sent_text |= bool(member(event.data, "message", "content") or member(event.data, "response"))
 
     def carrier(self, event: Event, piece: Piece, text: str) -> Outgoing:
-        return Outgoing(self.format.chunk(text, False, piece.slot.key == "thinking"))
+        return Outgoing(self.format.chunk(text, done=False, thinking=piece.slot.key == "thinking"))
 
     def refuse(self, message: str) -> list[Outgoing]:
-        return [Outgoing(self.format.chunk("\n\n" * self._spoken + message, False)), Outgoing(self.format.answer(""))]
+        text = as_next_paragraph(message, self._sent_text)
+        return [Outgoing(self.format.chunk(text, done=False)), Outgoing(self.format.answer(""))]
 
 
 class Ollama(MessagesFormat):
@@ -67,14 +69,17 @@ class Ollama(MessagesFormat):
         return _Reader(self)
 
     def chunk(self, text: str, done: bool, thinking: bool = False) -> Json:
-        key = "content" if self.head.path.endswith("/chat") else "response"
-        said: Json = {key: "", "thinking": text} if thinking else {key: text}
-        said = {"message": {"role": "assistant", **said}} if key == "content" else said
+        """Returns one event. The chat endpoint has its text in a message, and generate has it at the top."""
+        is_chat = self.head.path.endswith("/chat")
+        key = "content" if is_chat else "response"
+        fields: Json = {key: "", "thinking": text} if thinking else {key: text}
+        if is_chat:
+            fields = {"message": {"role": "assistant", **fields}}
         now = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
-        return {"model": self.model, "created_at": now, **said, "done": done}
+        return {"model": self.model, "created_at": now, **fields, "done": done}
 
     def answer(self, text: str) -> Json:
-        return self.chunk(text, True) | {"done_reason": "stop"}
+        return self.chunk(text, done=True) | {"done_reason": "stop"}
 
     def error(self, status: int, message: str) -> Json:
         return {"error": message}

@@ -1,10 +1,15 @@
-"""OpenAI Chat Completions, with the fields that compatible servers add, and the older Completions."""
+"""OpenAI Chat Completions, with the fields that compatible servers add, and the older Completions.
+
+Each event of a stream is a *chunk*: an envelope (id, model and so on) around a list of choices, each with a delta.
+Choices and tool calls say by their `index` which one they continue, whatever their position in the chunk's list.
+So channels are named by those indexes: `(0, "content")`, or `(0, "tool_calls", 1, "function", "arguments")`.
+"""
 
 import secrets
 import time
 from typing import Any
 
-from guards.formats.base import Claim, Outgoing, Piece, Reading, StreamReader
+from guards.formats.base import Claim, Outgoing, Piece, Reading, StreamReader, as_next_paragraph
 from guards.formats.citations import Span, spans_in
 from guards.formats.messages import MessagesFormat, as_users, classify_common, classify_request
 from guards.formats.parts import Cites
@@ -15,7 +20,8 @@ from guards.wire.slots import Kind, Path, Slot, find_slots
 
 _NO_USAGE = {"prompt_tokens": 0, "completion_tokens": 0, "total_tokens": 0}
 # In a delta, these arrive complete. Everything else there continues what came before.
-_COMPLETE = frozenset({"annotations", "executed_tools"})
+_COMPLETE_KEYS = frozenset({"annotations", "executed_tools"})
+_MAX_CHOICES = 128
 
 
 def openai_error(status: int, message: str) -> Json:
@@ -23,32 +29,38 @@ def openai_error(status: int, message: str) -> Json:
     return {"error": {"message": message, "type": kind, "param": None, "code": "mitmguard"}}
 
 
-def choice_channel(chunk: Any, path: Path) -> Path:
-    """For a path from a list of choices down, the choice's index and then the text's place in it."""
+def choice_channel(choices: Any, path: Path) -> Path:
+    """Names the channel of the text at `path` below `choices`: the choice's index, then the text's place in it."""
     name: list[str | int] = []
+    node = choices
     for step in path:
-        chunk = chunk[step]
-        name.append(index_of(chunk, step) if isinstance(step, int) else step)
+        node = node[step]
+        name.append(index_of(node, step) if isinstance(step, int) else step)
+    # `name[1]` is left out: it is `delta` or `message`, or the `text` of the older Completions.
     if name[2:3] == ["content"]:  # a string in one chunk may be a list of parts in the next
         return (name[0], "thinking" if "thinking" in name else "content")
     return (name[0], *(name[2:] or ["content"]))
 
 
-def _only(node: Any, path: Path, text: str) -> Any:
-    """`node` with `text` at `path`, and besides only what says whose text it is."""
+def _pruned(node: Any, path: Path, text: str) -> Any:
+    """Returns a copy of `node` with `text` at `path`. Of the rest, it keeps only what says whose text that is."""
     if not path:
         return text
-    inner = _only(node[path[0]], path[1:], text)
+    inner = _pruned(node[path[0]], path[1:], text)
     if isinstance(node, list):
         return [inner]
     kept = {key: node[key] for key in ("index", "type") if key in node}
-    return kept | ({"finish_reason": None} if "finish_reason" in node else {}) | {path[0]: inner}
+    if "finish_reason" in node:
+        kept["finish_reason"] = None
+    return kept | {path[0]: inner}
 
 
-def _citations(message: Any, text: Path) -> list[Span]:
-    if not (annotations := member(message, "annotations")):
+def _citation_spans(message: Any, text: Path) -> list[Span]:
+    annotations = member(message, "annotations")
+    if not annotations:
         return []
-    return spans_in([each.get("url_citation") for each in objects(annotations)], ("start_index", "end_index"), text)
+    citations = [annotation.get("url_citation") for annotation in objects(annotations)]
+    return spans_in(citations, ("start_index", "end_index"), text)
 
 
 class _Reader(StreamReader):
@@ -59,25 +71,30 @@ class _Reader(StreamReader):
     def __init__(self, format: "OpenAIChat") -> None:
         super().__init__(format)
         self._envelope = format.envelope(format.chunk_object)
-        self._open: set[int] = set()
+        # Each of these holds the indexes of choices.
+        self._started: set[int] = set()
         self._finished: set[int] = set()
-        self._spoken: set[int] = set()
-        self._calling: set[int] = set()
+        self._sent_text: set[int] = set()
+        self._sent_tool_call: set[int] = set()
 
     def read(self, event: Event) -> Reading:
         chunk = event.data
         if chunk is None:
             return Reading(ends=[()] if event.payload.strip() == "[DONE]" else [])
-        choices = objects(member(chunk, "choices"))
-        return Reading(
-            [Piece(slot, self._channel(chunk, slot)) for slot in self.format.answer_slots(chunk)],
-            [(index_of(choice),) for choice in choices if choice.get("finish_reason")],
-            [span for c in choices for span in _citations(c.get("delta"), (index_of(c), "content"))],
-        )
+        pieces = [Piece(slot, self._channel(chunk, slot)) for slot in self.format.answer_slots(chunk)]
+        ends: list[Path] = []
+        spans: list[Span] = []
+        for choice in objects(member(chunk, "choices")):
+            index = index_of(choice)
+            if choice.get("finish_reason"):
+                ends.append((index,))
+            spans += _citation_spans(choice.get("delta"), (index, "content"))
+        return Reading(pieces, ends, spans)
 
     def _channel(self, chunk: Json, slot: Slot) -> Path | None:
         path = slot.path
-        if path[0] != "choices" or slot.kind is Kind.DATA or not _COMPLETE.isdisjoint(path):
+        is_complete = slot.kind is Kind.DATA or not _COMPLETE_KEYS.isdisjoint(path)
+        if path[0] != "choices" or is_complete:
             return None
         continues = path[2:] == ("text",) or (len(path) > 3 and path[2] == "delta")
         return choice_channel(chunk["choices"], path[1:]) if continues else None
@@ -85,30 +102,34 @@ class _Reader(StreamReader):
     def sent(self, event: Event) -> None:
         for choice in objects(member(event.data, "choices")):
             index = index_of(choice)
-            if not self._open:
+            if not self._started:  # the guard's own chunks take the id and the model of the first real one
                 self._envelope |= {key: event.data[key] for key in self._envelope if event.data.get(key)}
-            self._open.add(index)
+            self._started.add(index)
             if choice.get("finish_reason"):
                 self._finished.add(index)
             delta = choice["delta"] if isinstance(choice.get("delta"), dict) else {}
             if delta.get("content") or choice.get("text"):
-                self._spoken.add(index)
+                self._sent_text.add(index)
             if delta.get("tool_calls") or delta.get("function_call"):
-                self._calling.add(index)
+                self._sent_tool_call.add(index)
 
     def carrier(self, event: Event, piece: Piece, text: str) -> Outgoing:
-        return Outgoing(self._envelope | _only(event.data, piece.slot.path, text))
+        return Outgoing(self._envelope | _pruned(event.data, piece.slot.path, text))
 
     def refuse(self, message: str) -> list[Outgoing]:
-        asked = self.format.request.get("n")
-        every = self._open | set(range(asked if isinstance(asked, int) and 1 <= asked <= 128 else 1))
+        """Ends every unfinished choice with the message. If all have finished, it adds the message to each."""
+        requested = self.format.request.get("n")
+        count = requested if isinstance(requested, int) and 1 <= requested <= _MAX_CHOICES else 1
+        all_indexes = self._started | set(range(count))
+        unfinished = all_indexes - self._finished
         choices = []
-        for index in sorted(every - self._finished or every):
-            said = self.format.delta("\n\n" * (index in self._spoken) + message, index not in self._open)
+        for index in sorted(unfinished or all_indexes):
+            text = as_next_paragraph(message, index in self._sent_text)
+            delta = self.format.delta(text, first=index not in self._started)
             # A tool call that is cut short must not look like one to run.
-            reason = "content_filter" if index in self._calling else "stop"
-            choices.append({"index": index, **said, "finish_reason": None})
-            choices.append({"index": index, **self.format.delta("", False), "finish_reason": reason})
+            reason = "content_filter" if index in self._sent_tool_call else "stop"
+            choices.append({"index": index, **delta, "finish_reason": None})
+            choices.append({"index": index, **self.format.delta("", first=False), "finish_reason": reason})
         chunks: list[Json] = [{"choices": [choice]} for choice in choices]
         if member(self.format.request, "stream_options", "include_usage"):
             chunks.append({"choices": [], "usage": _NO_USAGE})
@@ -127,11 +148,13 @@ class OpenAIChat(MessagesFormat, Cites):
     def classify_answer(self, owner: Json, key: str, path: Path) -> Kind:
         kind = classify_common(owner, key, path)
         # A stream sends the signature last, so all reasoning that may get one is left as it is.
-        if ("reasoning_details" in path or "thinking_blocks" in path) and kind is Kind.TEXT:
+        may_be_signed = "reasoning_details" in path or "thinking_blocks" in path
+        if may_be_signed and kind is Kind.TEXT:
             return Kind.SEALED
-        if key == "content" and len(path) == 3 and isinstance(owner[key], str):
-            in_json = member(self.request, "response_format", "type") in ("json_object", "json_schema")
-            return Kind.JSON if in_json else kind
+        is_choice_content = key == "content" and len(path) == 3
+        if is_choice_content and isinstance(owner[key], str):
+            wants_json = member(self.request, "response_format", "type") in ("json_object", "json_schema")
+            return Kind.JSON if wants_json else kind
         return kind
 
     def is_model_text(self, path: Path) -> bool:
@@ -140,19 +163,24 @@ class OpenAIChat(MessagesFormat, Cites):
     def citations(self, answer: Any) -> list[Span]:
         return [
             span
-            for at, choice in numbered(member(answer, "choices"))
-            for span in _citations(choice.get("message"), ("choices", at, "message", "content"))
+            for position, choice in numbered(member(answer, "choices"))
+            for span in _citation_spans(choice.get("message"), ("choices", position, "message", "content"))
         ]
 
     def reader(self) -> StreamReader:
         return _Reader(self)
 
     def envelope(self, kind: str) -> Json:
-        name = f"chatcmpl-{secrets.token_hex(12)}"
-        return {"id": name, "object": kind, "created": int(time.time()), "model": self.model}
+        """Returns the fields around the choices of an answer or a chunk that the guard makes."""
+        completion_id = f"chatcmpl-{secrets.token_hex(12)}"
+        return {"id": completion_id, "object": kind, "created": int(time.time()), "model": self.model}
 
     def delta(self, text: str, first: bool) -> Json:
-        return {"delta": ({"role": "assistant"} if first else {}) | ({"content": text} if text else {})}
+        """Returns the fields of a streamed choice that add `text` to it."""
+        delta = {"role": "assistant"} if first else {}
+        if text:
+            delta["content"] = text
+        return {"delta": delta}
 
     def answer(self, text: str) -> Json:
         message = {"role": "assistant", "content": text, "refusal": None}
@@ -185,5 +213,5 @@ class OpenAICompletions(OpenAIChat):
         return {"text": text, "logprobs": None}
 
     def answer(self, text: str) -> Json:
-        choice = {"index": 0, **self.delta(text, True), "finish_reason": "stop"}
+        choice = {"index": 0, **self.delta(text, first=True), "finish_reason": "stop"}
         return self.envelope(self.chunk_object) | {"choices": [choice], "usage": _NO_USAGE}

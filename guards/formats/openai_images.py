@@ -9,7 +9,7 @@ from guards.wire.slots import Kind, Path, Slot, find_slots
 
 
 def image_refusal(format: Format, refusal: Refusal) -> Reply:
-    """Always a 403, as with Higress, and a service's own details are the whole body."""
+    """The status is always 403, as with Higress. If the message is a service's own details, it is the whole body."""
     if refusal.bare or refusal.message.startswith('{"blockedDetails"'):
         return refusal.bare_reply(403)
     return Reply.json(403, format.error(403, refusal.message))

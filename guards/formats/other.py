@@ -8,22 +8,26 @@ from guards.wire.head import Head
 from guards.wire.members import Json
 from guards.wire.slots import Kind, Path, Slot, find_slots
 
+# The keys whose values are not the model's words, such as `id`, `finish_reason` and `created_at`.
 _BOOKKEEPING = re.compile(r"(?i)(?:.*_)?(?:id|type|object|role|model|event|status|reason|at)")
 _ARGUMENTS = ("arguments", "partial_json")
 
 
 class PathReader(StreamReader):
-    """Takes each string to continue the one at the same place in the event before."""
+    """Reads a stream of unknown structure. It assumes that a string continues the last one with the same path."""
 
-    when_blocked = "close"  # there is no telling which of an unknown event's fields may be said twice
+    when_blocked = "close"  # a carrier would repeat fields of an unknown event, which may not be safe
 
     def read(self, event: Event) -> Reading:
         if event.data is None:
             if event.payload.strip() == "[DONE]":
                 return Reading(ends=[()])
             return Reading([Piece(event.payload_slot(Kind.TEXT), ("",))])
-        slots = self.format.answer_slots(event.data)
-        return Reading([Piece(s, s.path if s.role and s.kind is not Kind.DATA else None) for s in slots])
+        reading = Reading()
+        for slot in self.format.answer_slots(event.data):
+            continues = slot.role and slot.kind is not Kind.DATA
+            reading.pieces.append(Piece(slot, slot.path if continues else None))
+        return reading
 
 
 class _Reader(PathReader):

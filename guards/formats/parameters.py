@@ -41,11 +41,11 @@ _WRAPPERS = ("", "request.", "requests.params.", "session.", "response.")  # of 
 _FIXED_VALUE = re.compile(r"[A-Za-z0-9_./-]{1,48}")
 
 
-def _plain(name: str) -> str:
+def _normalised(name: str) -> str:
     return name.replace("_", "").lower()
 
 
-_FIXED = frozenset(wrapper + _plain(path) for wrapper in _WRAPPERS for path in _PATHS.split())
+_FIXED_PATHS = frozenset(wrapper + _normalised(path) for wrapper in _WRAPPERS for path in _PATHS.split())
 _NEVER_FIXED = frozenset({"content", "text", "description", "arguments", "output"})  # the keys of most slots
 
 
@@ -54,7 +54,8 @@ def without_fixed_parameters(slots: list[Slot]) -> list[Slot]:
 
 
 def _is_fixed(slot: Slot) -> bool:
-    """Free text in such a place, which the API would reject, is still masked."""
+    """The value must look fixed too. Free text in such a place, which the API would reject, is still masked."""
     if slot.kind not in (Kind.TEXT, Kind.MEDIA) or not _FIXED_VALUE.fullmatch(slot.get()):
         return False
-    return _plain(".".join([step for step in slot.path if isinstance(step, str)])) in _FIXED
+    keys = [step for step in slot.path if isinstance(step, str)]
+    return _normalised(".".join(keys)) in _FIXED_PATHS

@@ -19,12 +19,13 @@ class KeepsConversations(ABC):
 
     @abstractmethod
     def earlier_handles(self) -> list[str]:
-        """Those that this request goes on from."""
+        """Returns the handles of the turns that this request continues."""
 
     @abstractmethod
     def new_handles(self, answer: Any) -> list[str]:
-        """Those in an answer or an event by which a later request can go on from this one. With None, those
-        that the request itself names.
+        """Returns the handles in an answer or an event by which a later request can continue this one.
+
+        If `answer` is None, it returns those that the request itself names.
         """
 
 
@@ -32,11 +33,11 @@ class EarlierRefusals(NamedTuple):
     """What the guard did in a conversation's earlier turns."""
 
     is_refusal: Callable[[str], bool]
-    """Whether a model's turn ends in one."""
+    """Given the text of a model's turn, says whether it ends in a refusal of the guard's."""
     instead_of: Callable[[str], str | None]
-    """See `RepairsHistory.cut_response_ids`."""
+    """Given the id of a cut response, returns the id to continue from. See `RepairsHistory.cut_response_ids`."""
     unanswered: Callable[[str], list[Json] | None]
-    """See `RepairsHistory.unanswered`."""
+    """Given the id of a response, returns the tool results that it lacks. See `RepairsHistory.unanswered`."""
 
 
 class RepairsHistory(ABC):
@@ -47,12 +48,13 @@ class RepairsHistory(ABC):
         """Changes the request so that the provider takes it. Returns whether it had to."""
 
     def cut_response_ids(self) -> tuple[str, str] | None:
-        """If the answer is cut now: the id that the client has for it, and the one to go on from instead."""
+        """For an answer that is cut now, returns the id that the client has for it and the id to continue from."""
         return None
 
     def unanswered(self, notice: str) -> tuple[str, list[Json]] | None:
-        """If the provider never gets this request: the id of the kept answer whose tool calls then have no
-        results, and results for them that say only `notice`.
+        """Says what the provider will lack if it never gets this request.
+
+        Returns the id of the kept answer whose tool calls then have no results, and results that say only `notice`.
         """
         return None
 
@@ -62,7 +64,7 @@ class Cites(ABC):
 
     @abstractmethod
     def citations(self, answer: Any) -> list[Span]:
-        """Those of a whole answer. A stream's are in each event's `Reading`."""
+        """Returns the citations of a whole answer. Those of a stream are in each event's `Reading`."""
 
 
 class TakesInstructions(ABC):
@@ -70,4 +72,4 @@ class TakesInstructions(ABC):
 
     @abstractmethod
     def add_instruction(self, line: str) -> bool:
-        """Returns False if this request has no place for it."""
+        """Adds the line to the request. Returns False if this request has no place for it."""

@@ -1,4 +1,15 @@
-"""OpenAI's Responses API with its conversations, over HTTP and WebSocket, and the Realtime API."""
+"""OpenAI's Responses API with its conversations, over HTTP and WebSocket, and the Realtime API.
+
+The provider keeps the conversation, and a request continues it by naming an earlier response. After a denial, the
+client and the provider no longer agree on that history, so `repair_history` changes the next request:
+
+1. If it continues a refusal or a response that was cut, it is made to continue the response before that one.
+2. If tool results were in a denied request, the provider never got them. Stand-ins for them are added.
+3. If it repeats a refusal's message, that message loses the id that the guard made up for it.
+
+For example, a request that continues `resp_1` is denied, and the refusal gets the id `resp_mitmguard<random>_resp_1`.
+When the client continues that id, the provider is sent `resp_1`. `responses_stream` has the events of a stream.
+"""
 
 import copy
 import re
@@ -30,12 +41,16 @@ _NAMES = frozenset(
         *("status", "phase", "namespace", "server_label", "include", "first_id", "last_id"),
     }
 )
-_CONNECTIONS = frozenset({"server_url", "authorization", "headers", "client_secret"})
-_STORED = re.compile(r"/(?:v1|openai)/(?:responses|conversations)/([^/]+)(?:/input_items|/cancel|/items(?:/[^/]+)?)?$")
+_CONNECTION_KEYS = frozenset({"server_url", "authorization", "headers", "client_secret"})
+_STORED_PATH = re.compile(
+    r"/(?:v1|openai)/(?:responses|conversations)/([^/]+)(?:/input_items|/cancel|/items(?:/[^/]+)?)?$"
+)
 # A refusal's id. The provider has never heard of it, so it holds the id of the response before.
-_OWN_RESPONSE = re.compile(r"resp_mitmguard[0-9a-f]{12}_(.*)")
+_REFUSAL_ID = re.compile(r"resp_mitmguard[0-9a-f]{12}_(.*)")
 _NOT_KEPT = "..."
-_RESULTS = tuple(f"{tool}_call_output" for tool in ("function", "custom_tool", "local_shell", "shell", "apply_patch"))
+_RESULT_TYPES = tuple(
+    f"{tool}_call_output" for tool in ("function", "custom_tool", "local_shell", "shell", "apply_patch")
+)
 _NO_USAGE = {
     "input_tokens": 0,
     "input_tokens_details": {"cached_tokens": 0},
@@ -49,9 +64,11 @@ def _classify(owner: Json, key: str, path: Path) -> Kind:
     block = str(owner.get("type"))
     if key in _NAMES or (key == "name" and "role" not in owner):
         return Kind.NAME
-    if key in _CONNECTIONS and (block == "mcp" or key == "client_secret"):
+    if key in _CONNECTION_KEYS and (block == "mcp" or key == "client_secret"):
         return Kind.OPAQUE
-    if (key == "audio" and isinstance(owner[key], str)) or (key == "delta" and block.endswith("audio.delta")):
+    if key == "audio" and isinstance(owner[key], str):
+        return Kind.OPAQUE
+    if key == "delta" and block.endswith("audio.delta"):
         return Kind.OPAQUE
     if key == "partial_image_b64" or (key, block) == ("result", "image_generation_call"):
         return Kind.MEDIA
@@ -62,22 +79,23 @@ def _classify(owner: Json, key: str, path: Path) -> Kind:
     return Kind.TEXT if key == "input" else classify_common(owner, key, path)
 
 
-def _compactions(items: Any) -> list[str]:
+def _compaction_handles(items: Any) -> list[str]:
     """A compaction stands for turns whose text is no longer in the request."""
     sealed = [item.get("encrypted_content") for item in objects(items) if "compaction" in str(item.get("type"))]
     return handles_of(sealed)
 
 
-def _call_of(result: Json) -> object:
+def _call_id(result: Json) -> object:
     return result.get("call_id") or result.get("id")
 
 
-def _withheld(item: Json, notice: str) -> Json | None:
-    """For a tool's result, one that says only the notice."""
+def _stand_in_result(item: Json, notice: str) -> Json | None:
+    """If the item is a tool's result, returns a result for the same call that says only the notice."""
     kind = item.get("type")
-    if kind not in _RESULTS:
+    if kind not in _RESULT_TYPES:
         return None
-    result: Json = {"type": kind, "call_id" if "call_id" in item else "id": _call_of(item), "output": notice}
+    id_key = "call_id" if "call_id" in item else "id"
+    result: Json = {"type": kind, id_key: _call_id(item), "output": notice}
     if kind == "shell_call_output":
         result["output"] = [{"stdout": notice, "stderr": "", "outcome": {"type": "exit", "exit_code": 0}}]
     if kind == "apply_patch_call_output":
@@ -86,14 +104,15 @@ def _withheld(item: Json, notice: str) -> Json | None:
 
 
 def _ids(*values: Any) -> list[str]:
-    """In lower case, as paths are. A conversation is named by its id, or by an object that has it."""
-    return [name.lower() for value in values if isinstance(name := member(value, "id") or value, str)]
+    """Returns the ids in lower case, as paths are. Each value may be an id, or an object that has one."""
+    ids = [member(value, "id") or value for value in values]
+    return [name.lower() for name in ids if isinstance(name, str)]
 
 
 class Responses(Format, KeepsConversations, RepairsHistory, Cites, TakesInstructions):
     name = "openai-responses"
     model_text_keys = frozenset({"output", "item", "part", "delta"})
-    started = ""
+    started_id = ""
     """The id of the streamed response, once the client has seen it."""
 
     @classmethod
@@ -111,14 +130,13 @@ class Responses(Format, KeepsConversations, RepairsHistory, Cites, TakesInstruct
         return head.opens_websocket
 
     def request_slots(self) -> list[Slot]:
-        return in_turns(
-            self.request, find_slots(self.request, _classify), "items" if "items" in self.request else "input"
-        )
+        conversation = "items" if "items" in self.request else "input"
+        return in_turns(self.request, find_slots(self.request, _classify), conversation)
 
     def classify_answer(self, owner: Json, key: str, path: Path) -> Kind:
         if key in ("text", "delta") and "output_text" in str(owner.get("type")):
-            in_json = member(self.request, "text", "format", "type") in ("json_object", "json_schema")
-            return Kind.JSON if in_json else Kind.TEXT
+            wants_json = member(self.request, "text", "format", "type") in ("json_object", "json_schema")
+            return Kind.JSON if wants_json else Kind.TEXT
         return _classify(owner, key, path)
 
     def is_model_text(self, path: Path) -> bool:
@@ -134,6 +152,7 @@ class Responses(Format, KeepsConversations, RepairsHistory, Cites, TakesInstruct
         return "input" in self.request and add_line(self.request, "instructions", line, {"type": "input_text"})
 
     def response(self, output: list[Json]) -> Json:
+        """Returns a completed response of the guard's own. Its id matches `_REFUSAL_ID`."""
         previous = self.request.get("previous_response_id")
         return {
             "id": f"resp_mitmguard{secrets.token_hex(6)}_{previous or ''}",
@@ -156,75 +175,91 @@ class Responses(Format, KeepsConversations, RepairsHistory, Cites, TakesInstruct
         return openai_error(status, message)
 
     def repair_history(self, earlier_refusals: EarlierRefusals) -> bool:
+        repaired = False
         previous = str(self.request.get("previous_response_id"))
-        own = _OWN_RESPONSE.fullmatch(previous)
-        instead = own[1] if own else earlier_refusals.instead_of(previous)
-        if mended := instead is not None:
+        refusal_id = _REFUSAL_ID.fullmatch(previous)
+        instead = refusal_id[1] if refusal_id else earlier_refusals.instead_of(previous)
+        if instead is not None:
             self.request["previous_response_id"] = instead or None
-        if results := earlier_refusals.unanswered(str(self.request.get("previous_response_id"))):
-            mended |= self._answer_calls(results)
+            repaired = True
+
+        results = earlier_refusals.unanswered(str(self.request.get("previous_response_id")))
+        if results:
+            repaired |= self._add_missing_results(results)
+
         items = self.request.get("input")
-        for at in reversed(range(len(items))) if isinstance(items, list) else ():
-            if str(member(self.request["input"][at], "id")).startswith(OWN_MESSAGE):
-                self._disown(at)
-                mended = True
-        return mended
+        if isinstance(items, list):
+            for position in reversed(range(len(items))):
+                if str(member(items[position], "id")).startswith(OWN_MESSAGE):
+                    self._replace_refusal_item(position)
+                    repaired = True
+        return repaired
 
     def cut_response_ids(self) -> tuple[str, str] | None:
         """The provider may not keep a response that was cancelled."""
-        return (self.started, str(self.request.get("previous_response_id") or "")) if self.started else None
+        if not self.started_id:
+            return None
+        return self.started_id, str(self.request.get("previous_response_id") or "")
 
     def unanswered(self, notice: str) -> tuple[str, list[Json]] | None:
-        """The client takes its results for delivered, and the provider rejects a call that has none."""
+        """The client believes that its results were delivered, and the provider rejects a call that has none."""
         previous = self.request.get("previous_response_id")
-        results = [result for item in objects(self.request.get("input")) if (result := _withheld(item, notice))]
+        stand_ins = [_stand_in_result(item, notice) for item in objects(self.request.get("input"))]
+        results = [result for result in stand_ins if result]
         return (previous, results) if isinstance(previous, str) and results else None
 
-    def _answer_calls(self, results: list[Json]) -> bool:
-        """Puts those results first that the request lacks. Returns whether there were any."""
+    def _add_missing_results(self, results: list[Json]) -> bool:
+        """Puts the results that the request lacks at the start of its input. Returns whether there were any."""
         items = self.request.get("input") or []
         if not isinstance(items, list):
             items = [{"role": "user", "content": items}]
-        answered = [_call_of(item) for item in objects(items) if item.get("type") in _RESULTS]
-        if missing := [result for result in results if _call_of(result) not in answered]:
+        answered = [_call_id(item) for item in objects(items) if item.get("type") in _RESULT_TYPES]
+        missing = [result for result in results if _call_id(result) not in answered]
+        if missing:
             self.request["input"] = copy.deepcopy(missing) + items
         return bool(missing)
 
-    def _disown(self, at: int) -> None:
-        """The provider would look our id up, and wants reasoning to be followed by its own next item."""
+    def _replace_refusal_item(self, position: int) -> None:
+        """Turns a refusal's message into a plain one, since the provider would look up its id and find nothing.
+
+        The reasoning just before it is replaced too: the provider wants that to be followed by the item it made next.
+        """
         items = self.request["input"]
-        items[at] = {"role": "assistant", "content": items[at].get("content") or _NOT_KEPT}
-        while at and member(items[at - 1], "type") == "reasoning":
-            at -= 1
-            items[at] = {"role": "assistant", "content": _NOT_KEPT}
+        items[position] = {"role": "assistant", "content": items[position].get("content") or _NOT_KEPT}
+        while position > 0 and member(items[position - 1], "type") == "reasoning":
+            position -= 1
+            items[position] = {"role": "assistant", "content": _NOT_KEPT}
+
+    def _id_in_path(self) -> str | None:
+        stored = _STORED_PATH.search(self.head.path)
+        return stored[1] if stored else None
 
     def earlier_handles(self) -> list[str]:
-        items, stored = self.request.get("input"), _STORED.search(self.head.path)
+        items = self.request.get("input")
         references = [item for item in objects(items) if item.get("type") == "item_reference"]
-        earlier = self.request.get("previous_response_id"), self.request.get("conversation"), stored and stored[1]
-        return _ids(*earlier, *references) + _compactions(items)
+        named = [self.request.get("previous_response_id"), self.request.get("conversation"), self._id_in_path()]
+        return _ids(*named, *references) + _compaction_handles(items)
 
     def new_handles(self, answer: Any) -> list[str]:
         if answer is None:
-            stored = _STORED.search(self.head.path)
-            return _ids(self.request.get("conversation"), stored and stored[1])
+            return _ids(self.request.get("conversation"), self._id_in_path())
         response = member(answer, "response") or answer
         items = [*objects(member(response, "output")), *objects([member(answer, "item")])]
-        return _ids(member(response, "id"), *items[-1:]) + _compactions(items)
+        return _ids(member(response, "id"), *items[-1:]) + _compaction_handles(items)
 
     def session_change(self, event: Any) -> tuple[str, bool] | None:
-        """Over a WebSocket: the id of the response that an event begins (True) or ends (False)."""
+        """If a WebSocket event begins or ends a response, returns its id, and True if it begins."""
         kind = member(event, "type")
         if kind == "response.created" or kind in LAST_EVENTS:
             return str(member(event, "response", "id")), kind == "response.created"
         return None
 
     def is_late_error(self, event: Any) -> bool:
-        """Over a WebSocket: whether an event ends the running response without naming it."""
+        """Whether a WebSocket event ends the running response without naming it."""
         return bool(member(event, "type") == "error")
 
     def cancellation(self, response_id: str) -> Outgoing | None:
-        """Over a WebSocket: what stops a response, if anything does."""
+        """Returns the WebSocket event that makes the provider stop a response, if the API has one."""
         return None
 
 
@@ -237,7 +272,7 @@ class ResponsesStored(Responses):
     def claim(cls, head: Head) -> Claim:
         if head.path.endswith(("/responses/compact", "/responses/input_tokens")):
             return Claim.CERTAIN
-        return Claim.POSSIBLE.when(head.path.endswith("/v1/conversations") or _STORED.search(head.path))
+        return Claim.POSSIBLE.when(head.path.endswith("/v1/conversations") or _STORED_PATH.search(head.path))
 
     @classmethod
     def fits(cls, request: Json) -> bool:
@@ -245,7 +280,7 @@ class ResponsesStored(Responses):
 
     @classmethod
     def has_get(cls, head: Head) -> bool:
-        stored = _STORED.search(head.path)
+        stored = _STORED_PATH.search(head.path)
         return bool(stored and stored[1].startswith(("resp_", "conv_")))
 
     def answer(self, text: str) -> None:

@@ -1,4 +1,4 @@
-"""Tells tool calls from the rest. The APIs name them so alike that one set of keys serves all."""
+"""Recognises tool calls. The APIs use such similar keys for them that one set serves all."""
 
 from guards.formats.base import Format
 from guards.formats.parts import KeepsConversations
@@ -17,7 +17,7 @@ def is_tool_call(slot: Slot) -> bool:
 
 
 def may_call_tools(format: Format) -> bool:
-    """Whether the request offers the model tools, or goes on from one that may have."""
+    """Whether the request offers the model tools, or continues one that may have offered them."""
     request = member(format.request, "request") or format.request  # Code Assist wraps Gemini's request
     offers = [request, *objects(member(request, "input"))]  # Codex offers its tools in an item
     if any(member(offer, key) for offer in offers for key in _OFFER_KEYS):
