@@ -12,29 +12,32 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
-def _jsonpath(expression: str) -> str:
+def _check_jsonpath(expression: str) -> str:
     compile_path(expression)
     return expression
 
 
-def _status(status: int) -> int:
-    if not (200 <= status <= 599) or 300 <= status < 400 or status in (204, 205):
+def _check_status(status: int) -> int:
+    is_success_or_error = 200 <= status <= 299 or 400 <= status <= 599
+    if not is_success_or_error or status in (204, 205):
         raise ValueError("this must be a status that has a body: 200 for an answer, or 400 to 599 for an error")
     return status
 
 
-def _header_value(value: str) -> str:
-    if not (value and value.isascii() and value.isprintable()):
+def _check_header_value(value: str) -> str:
+    is_printable_ascii = value.isascii() and value.isprintable()
+    if not value or not is_printable_ascii:
         raise ValueError("this goes into a header, so it must be one line of ASCII")
     return value
 
 
-def _url(url: str) -> str:
-    if url.startswith("$"):  # a reference, which `convert` leaves as it is
+def _normalise_url(url: str) -> str:
+    if url.startswith("$"):  # `mitmguard convert` leaves a reference such as ${URL} unexpanded
         return url
     try:
         parts = urlsplit(url if "://" in url else f"https://{url}")
-        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and not parts.username
+        names_http_host = parts.scheme in ("http", "https") and parts.hostname
+        valid = names_http_host and parts.port != 0 and not parts.username
     except ValueError:
         valid = False
     if not valid:
@@ -43,11 +46,12 @@ def _url(url: str) -> str:
 
 
 def one_or_many(value: Any) -> Any:
+    """Lets a user write a single string where a list of strings is expected."""
     return [value] if isinstance(value, str) else value
 
 
-JsonPathText = Annotated[str, AfterValidator(_jsonpath)]
-Status = Annotated[int, AfterValidator(_status)]
-HeaderValue = Annotated[str, AfterValidator(_header_value)]
+JsonPathText = Annotated[str, AfterValidator(_check_jsonpath)]
+Status = Annotated[int, AfterValidator(_check_status)]
+HeaderValue = Annotated[str, AfterValidator(_check_header_value)]
 Score = Annotated[float, Field(ge=0, le=1)]
-Url = Annotated[str, AfterValidator(_url)]
+Url = Annotated[str, AfterValidator(_normalise_url)]

@@ -1,4 +1,7 @@
-"""Calls into client libraries, made safe to cancel at any step: a time limit or a leaving client does that."""
+"""Makes calls into client libraries safe to cancel.
+
+A time limit, or a client that disconnects, can cancel such a call at any step.
+"""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterator
@@ -7,28 +10,33 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-_running: set[asyncio.Task[Any]] = set()  # the loop holds its tasks only weakly
+# The event loop keeps only weak references to its tasks, so this set keeps them alive.
+_running: set[asyncio.Task[Any]] = set()
 
 
 @contextmanager
 def staying_cancelled() -> Iterator[None]:
-    """Raises a cancellation that the block swallowed, as Python 3.11's `wait_for` does when its work has just ended."""
+    """Raises CancelledError if the task was cancelled during the block, even if the block swallowed that.
+
+    Python 3.11's `wait_for` swallows a cancellation that arrives just as its work has finished.
+    """
     task = asyncio.current_task()
     assert task
-    before = task.cancelling()
+    cancellations_before = task.cancelling()
     try:
         yield
     finally:
-        if task.cancelling() > before:
+        if task.cancelling() > cancellations_before:
             raise asyncio.CancelledError
 
 
 async def in_cancel_scope(call: Callable[[], Awaitable[T]]) -> T:
-    """Runs `call` in a task of its own, and passes a cancellation on as anyio's.
+    """Runs `call` in a separate task. If the caller is cancelled, an anyio cancel scope cancels that task.
 
-    httpx shields its clean-up from that kind only. After asyncio's, a connection may stay taken for good.
+    httpx shields its clean-up only from anyio's cancellation. After asyncio's, a connection may never return to
+    the pool.
     """
-    import anyio  # here, so that a config with no service starts sooner
+    import anyio  # imported late, so that a config with no moderation service starts sooner
 
     scope = anyio.CancelScope()
 
@@ -50,4 +58,5 @@ async def in_cancel_scope(call: Callable[[], Awaitable[T]]) -> T:
 def _forget(task: asyncio.Task[Any]) -> None:
     _running.discard(task)
     if not task.cancelled():
-        task.exception()  # or asyncio would log a failure that its caller no longer waits for
+        # asyncio logs an exception that nobody retrieves, and the caller may have stopped waiting.
+        task.exception()

@@ -10,10 +10,12 @@ class Unreadable(GuardError):
 
 
 class TooOdd(Unreadable):
-    """A body that a server may well accept, and read otherwise than we would."""
+    """A server may well accept this body, but could read it differently from the guard."""
 
 
 class PastLimit(TooOdd):
+    """Something exceeds a limit. `key` is that limit's name under `limits` in the config."""
+
     def __init__(self, message: str, key: str) -> None:
         super().__init__(message)
         self.key = key
@@ -24,7 +26,7 @@ class Unavailable(GuardError):
 
 
 class Transient(Unavailable):
-    """And may give one if it is asked again."""
+    """A service gave no usable answer, but another try may succeed."""
 
 
 class Forbidden(GuardError):

@@ -7,8 +7,10 @@ from typing import Any, TypeVar
 Result = TypeVar("Result")
 
 LARGE = 400_000
-"""Bytes. Below this, a thread costs more than it saves."""
+"""The size in bytes from which a body counts as large. For a smaller one, a thread costs more than it saves."""
 
 
 async def in_thread_if(is_large: bool, work: Callable[..., Result], *arguments: Any) -> Result:
-    return await asyncio.to_thread(work, *arguments) if is_large else work(*arguments)
+    if is_large:
+        return await asyncio.to_thread(work, *arguments)
+    return work(*arguments)

@@ -1,38 +1,46 @@
-"""The store of one process."""
+"""The store that lives in one process's memory."""
 
 import asyncio
 import time
 from collections import defaultdict, deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from guards.common import limits
 from guards.common.lru import Lru
 from guards.store.base import QUOTA_WINDOW, News, Shelf
 
 
+class _Entry(NamedTuple):
+    value: bytes
+    expires: float
+
+
 class MemoryStore:
     def __init__(self) -> None:
-        self._shelves: dict[Shelf, Lru[tuple[bytes, float]]] = defaultdict(lambda: Lru(limits.SHELF_BYTES))
-        self._calls: dict[str, deque[float]] = defaultdict(deque)
-        self._lines: dict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._shelves: dict[Shelf, Lru[_Entry]] = defaultdict(lambda: Lru(limits.SHELF_BYTES))
+        self._call_times: dict[str, deque[float]] = defaultdict(deque)
+        self._quota_locks: dict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
     async def get(self, shelf: Shelf, keys: Sequence[bytes]) -> list[bytes | None]:
         entries = [self._shelves[shelf].get(key) for key in keys]
-        return [entry[0] if entry and entry[1] > time.monotonic() else None for entry in entries]
+        return [entry.value if entry and entry.expires > time.monotonic() else None for entry in entries]
 
     async def put(self, shelf: Shelf, key: bytes, value: bytes, seconds: int) -> None:
-        self._shelves[shelf].put(key, (value, time.monotonic() + seconds), len(key) + len(value))
+        entry = _Entry(value, expires=time.monotonic() + seconds)
+        self._shelves[shelf].put(key, entry, len(key) + len(value))
 
     async def remember(self, caller: bytes, records: Sequence[bytes], seconds: float) -> None:
-        """Records are only for other processes: this one has its own copy of them."""
+        """Does nothing. Records are stored for other processes to read, and this process already has a copy."""
 
     async def news(self, caller: bytes, since: int) -> News:
         return News([], 0)
 
     async def take_turn(self, quota: str, per_second: int) -> None:
-        calls = self._calls[quota]
-        async with self._lines[quota]:  # first come, first served; one that gives up has used nothing
-            while len(calls) >= per_second:
-                await asyncio.sleep(calls[0] + QUOTA_WINDOW - time.monotonic())
-                calls.popleft()
-            calls.append(time.monotonic())
+        call_times = self._call_times[quota]
+        # The lock serves waiters in order of arrival. A waiter that is cancelled uses none of the quota.
+        async with self._quota_locks[quota]:
+            while len(call_times) >= per_second:
+                await asyncio.sleep(call_times[0] + QUOTA_WINDOW - time.monotonic())
+                call_times.popleft()
+            call_times.append(time.monotonic())

@@ -1,4 +1,4 @@
-"""Encrypts what is stored so that equal contents stay equal, which lets a store keep each only once."""
+"""Encrypts what is stored. Equal contents give equal ciphertexts, so a store can keep each content only once."""
 
 import hmac
 
@@ -7,23 +7,24 @@ from cryptography.hazmat.primitives.ciphers.aead import AESSIV
 
 
 class Sealer:
-    """AES-256-SIV, and HMAC-SHA-256 for names. Both keys are derived from the placeholder key."""
+    """Seals contents with AES-256-SIV and derives names with HMAC-SHA-256. Both keys come from the placeholder key."""
 
     def __init__(self, key: bytes) -> None:
-        # No value to be masked can be either text, since 0xff is not UTF-8: a placeholder never shows these keys.
-        self._naming = hmac.digest(key, b"\xffstore names", "sha256")
+        # Placeholders are derived from the same key. The byte 0xff never occurs in UTF-8, so no masked value can
+        # equal one of these labels, and no placeholder can reveal a derived key.
+        self._naming_key = hmac.digest(key, b"\xffstore names", "sha256")
         self._cipher = AESSIV(hmac.digest(key, b"\xffstore records", "sha512"))
 
     def name(self, key: bytes) -> bytes:
-        """What stands for the key in a store. It cannot be guessed without the placeholder key."""
-        return hmac.digest(self._naming, key, "sha256")
+        """Returns the name under which `key` is stored. Nobody can guess it without the placeholder key."""
+        return hmac.digest(self._naming_key, key, "sha256")
 
     def seal(self, data: bytes, place: bytes) -> bytes:
         """The result opens only with the same `place`, so it cannot be moved to another caller."""
         return self._cipher.encrypt(data, [place])
 
     def open(self, sealed: bytes, place: bytes) -> bytes | None:
-        """None if it has been altered or moved."""
+        """Returns the data, or None if it has been altered or moved."""
         try:
             return self._cipher.decrypt(sealed, [place])
         except (InvalidTag, ValueError, TypeError):

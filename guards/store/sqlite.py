@@ -1,11 +1,11 @@
 """The store of one machine: a SQLite file in the confdir, which several proxies may use at once.
 
-The file holds kept vaults and remembered values. Verdicts and quotas stay in the process, and so does a vault
-that cannot be written. `Sealer` makes every name and seals every content.
+The file holds kept vaults and remembered values. Verdicts and quotas stay in the process's memory, and so does a
+vault that cannot be written. `Sealer` derives every name and encrypts every content.
 
-Stored form, version 1 (the file's `user_version`): the tables in `_SCHEMA`. An agent's conversation keeps the
-same vault under two new handles at every turn. So a row of `handles` holds only the name of a row of `vaults`.
-Times are microseconds since 1970.
+The stored form is version 1 (the file's `user_version`), with the tables in `_SCHEMA`. Times are microseconds since
+1970. A *handle* is a key under which a vault is kept. An agent's conversation keeps the same vault under two new
+handles at every turn, so the vault is stored once in `vaults`, and a row of `handles` holds only that row's name.
 """
 
 import asyncio
@@ -29,7 +29,7 @@ logger = logging.getLogger(__name__)
 
 FILE_NAME = "mitmguard-store.sqlite3"
 VERSION = 1
-_BUSY_SECONDS = 10  # how long another proxy's write is waited for
+_BUSY_SECONDS = 10  # how long to wait for another proxy to finish its write
 _SCHEMA = (
     "CREATE TABLE clock (last_write INTEGER, forgotten INTEGER)",
     "INSERT INTO clock VALUES (0, 0)",
@@ -52,7 +52,7 @@ class SqliteStore:
         self._sealer = Sealer(key)
         self._in_process = in_process
         self._is_failing = False
-        with _naming_faults(path):
+        with _as_unavailable(path):
             self._writer = _open(path)
             # With a write-ahead log a reader waits for no writer, so reading needs no thread.
             self._reader = _connect(path)
@@ -62,16 +62,17 @@ class SqliteStore:
         values = await self._in_process.get(shelf, keys)
         if shelf != "vault":
             return values
-        with self._warning():
-            return [value or self._vault(self._sealer.name(key)) for key, value in zip(keys, values, strict=True)]
+        with self._reporting_faults():
+            return [value or self._read_vault(self._sealer.name(key)) for key, value in zip(keys, values, strict=True)]
 
     async def put(self, shelf: Shelf, key: bytes, value: bytes, seconds: int) -> None:
-        """Once a vault has had to stay in the process, its later states do too, since `get` looks there first."""
-        if shelf != "vault" or await self._in_process.get(shelf, [key]) != [None]:
+        """Once a vault has had to stay in the process, its later states do too, because `get` looks there first."""
+        belongs_in_file = shelf == "vault" and await self._in_process.get(shelf, [key]) == [None]
+        if not belongs_in_file:
             await self._in_process.put(shelf, key, value, seconds)
             return
         try:
-            await self._write(partial(self._put_vault, self._sealer.name(key), value, seconds))
+            await self._write(partial(self._insert_vault, self._sealer.name(key), value, seconds))
         except Unavailable:
             await self._in_process.put(shelf, key, value, seconds)
 
@@ -79,31 +80,37 @@ class SqliteStore:
         await self._in_process.take_turn(quota, per_second)
 
     async def remember(self, caller: bytes, records: Sequence[bytes], seconds: float) -> None:
-        await self._write(partial(self._remember, self._sealer.name(caller), records, seconds))
+        await self._write(partial(self._insert_records, self._sealer.name(caller), records, seconds))
 
     async def news(self, caller: bytes, since: int) -> News:
         name = self._sealer.name(caller)
-        with self._warning():
-            ((last_write, forgotten),) = self._reader.execute("SELECT last_write, forgotten FROM clock").fetchall()
+        with self._reporting_faults():
+            (clock,) = self._reader.execute("SELECT last_write, forgotten FROM clock").fetchall()
+            last_write, forgotten = clock
             if last_write <= since:
                 return News([], forgotten)
             query = "SELECT sealed, written FROM remembered WHERE name = ? AND written > ? AND expires > ?"
             rows = self._reader.execute(query, (name, since, _now())).fetchall()
         return News([Record(self._sealer.open(sealed, name), written) for sealed, written in rows], forgotten)
 
-    def _vault(self, handle: bytes) -> bytes | None:
-        name = self._content("handles", handle)
-        return name and self._content("vaults", name)
+    def _read_vault(self, handle: bytes) -> bytes | None:
+        vault_name = self._read_content("handles", handle)
+        if not vault_name:
+            return None
+        return self._read_content("vaults", vault_name)
 
-    def _content(self, table: str, name: bytes) -> bytes | None:
+    def _read_content(self, table: str, name: bytes) -> bytes | None:
         query = f"SELECT sealed FROM {table} WHERE name = ? AND expires > ?"
-        for (sealed,) in self._reader.execute(query, (name, _now())).fetchall():
-            if content := self._sealer.open(sealed, name):
-                return content
+        rows = self._reader.execute(query, (name, _now())).fetchall()
+        if not rows:
+            return None
+        (sealed,) = rows[0]
+        content = self._sealer.open(sealed, name)
+        if not content:
             raise Unavailable("an entry in the store has been altered")
-        return None
+        return content
 
-    def _put_vault(self, handle: bytes, vault: bytes, seconds: int) -> None:
+    def _insert_vault(self, handle: bytes, vault: bytes, seconds: int) -> None:
         name = self._sealer.name(b"content of " + vault)
         expires = _now() + seconds * MICROSECONDS
         prolonged = self._writer.execute("UPDATE vaults SET expires = max(expires, ?) WHERE name = ?", (expires, name))
@@ -112,8 +119,8 @@ class SqliteStore:
         row = (handle, self._sealer.seal(name, handle), expires)
         self._writer.execute("INSERT OR REPLACE INTO handles VALUES (?, ?, ?)", row)
 
-    def _remember(self, name: bytes, records: Sequence[bytes], seconds: float) -> None:
-        written = _tick(self._writer)
+    def _insert_records(self, name: bytes, records: Sequence[bytes], seconds: float) -> None:
+        written = _next_write_time(self._writer)
         expires = _now() + round(seconds * MICROSECONDS)
         rows = [(name, self._sealer.seal(record, name), expires, written) for record in records]
         self._writer.executemany("INSERT OR REPLACE INTO remembered VALUES (?, ?, ?, ?)", rows)
@@ -126,15 +133,15 @@ class SqliteStore:
                 change()
                 _trim(self._writer)
 
-        with self._warning():
+        with self._reporting_faults():
             await asyncio.get_running_loop().run_in_executor(self._thread, in_transaction)
         self._is_failing = False
 
     @contextmanager
-    def _warning(self) -> Iterator[None]:
-        """Raises Unavailable for a fault of the file, and logs the first of a series."""
+    def _reporting_faults(self) -> Iterator[None]:
+        """Turns a fault of the file into Unavailable. Logs only the first fault since the last successful write."""
         try:
-            with _naming_faults(self._path):
+            with _as_unavailable(self._path):
                 yield
         except Unavailable as error:
             if not self._is_failing:
@@ -144,14 +151,14 @@ class SqliteStore:
 
 
 def empty(path: Path) -> None:
-    """Proxies that are running notice it, and forget too. Raises Unavailable."""
-    with _naming_faults(path):
+    """Deletes all that is stored. Running proxies notice this and forget their copies. Raises Unavailable."""
+    with _as_unavailable(path):
         try:
             with closing(_open(path)) as connection:
                 with _transaction(connection):
                     for table in _TABLES:
                         connection.execute(f"DELETE FROM {table}")
-                    connection.execute("UPDATE clock SET forgotten = ?", (_tick(connection),))
+                    connection.execute("UPDATE clock SET forgotten = ?", (_next_write_time(connection),))
                 connection.execute("VACUUM")
                 connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
         except sqlite3.OperationalError:  # such as a lock or a missing permission
@@ -162,7 +169,7 @@ def empty(path: Path) -> None:
 
 
 @contextmanager
-def _naming_faults(path: Path) -> Iterator[None]:
+def _as_unavailable(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -182,9 +189,10 @@ def _connect(path: Path) -> sqlite3.Connection:
 
 
 def _open(path: Path) -> sqlite3.Connection:
-    """Makes the file if there is none, and removes what has expired."""
+    """Opens the file for writing, creates it if there is none, and removes what has expired."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    # SQLite gives its other two files the same mode. Closing a file that exists would drop this process's locks.
+    # Create the file readable by its owner only. SQLite gives its -wal and -shm files the same mode.
+    # An existing file must not be opened here, because closing it would drop this process's locks on it.
     with suppress(FileExistsError):
         os.close(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600))
     connection = _connect(path)
@@ -196,8 +204,9 @@ def _open(path: Path) -> sqlite3.Connection:
             (version,) = connection.execute("PRAGMA user_version").fetchone()
             if version > VERSION:
                 raise sqlite3.DatabaseError("a later release of mitmguard has written it")
-            for statement in _SCHEMA if version == 0 else ():
-                connection.execute(statement)
+            if version == 0:
+                for statement in _SCHEMA:
+                    connection.execute(statement)
             _trim(connection)
     except sqlite3.Error:
         connection.close()
@@ -206,7 +215,7 @@ def _open(path: Path) -> sqlite3.Connection:
 
 
 def _switch_to_write_ahead_log(connection: sqlite3.Connection) -> None:
-    """SQLite does not wait for this lock by itself, and proxies that start together all ask for it."""
+    """Retries, because proxies that start together all ask for this lock, and SQLite does not wait for it."""
     deadline = time.monotonic() + _BUSY_SECONDS
     while True:
         try:
@@ -225,8 +234,8 @@ def _transaction(connection: sqlite3.Connection) -> Iterator[None]:
         yield
 
 
-def _tick(connection: sqlite3.Connection) -> int:
-    """A time that is later than that of every earlier write, even if the clock has been set back."""
+def _next_write_time(connection: sqlite3.Connection) -> int:
+    """Returns a time that is later than that of every earlier write, even if the clock has been set back."""
     connection.execute("UPDATE clock SET last_write = max(last_write + 1, ?)", (_now(),))
     return int(connection.execute("SELECT last_write FROM clock").fetchone()[0])
 
@@ -234,17 +243,22 @@ def _tick(connection: sqlite3.Connection) -> int:
 def _trim(connection: sqlite3.Connection) -> None:
     """Removes what has expired. While the file is too large, the largest table loses its oldest tenth."""
 
-    def number(query: str) -> int:
+    def query_number(query: str) -> int:
         return int(connection.execute(query).fetchone()[0])
 
     def used_bytes() -> int:
-        return (number("PRAGMA page_count") - number("PRAGMA freelist_count")) * number("PRAGMA page_size")
+        used_pages = query_number("PRAGMA page_count") - query_number("PRAGMA freelist_count")
+        return used_pages * query_number("PRAGMA page_size")
+
+    def table_bytes(table: str) -> int:
+        return query_number(f"SELECT total(length(name) + length(sealed)) FROM {table}")
 
     for table in _TABLES:
         connection.execute(f"DELETE FROM {table} WHERE expires <= ?", (_now(),))
     while used_bytes() > limits.STORE_BYTES:
-        largest = max(_TABLES, key=lambda table: number(f"SELECT total(length(name) + length(sealed)) FROM {table}"))
-        tenth = number(f"SELECT count(*) FROM {largest}") // 10 + 1
+        largest = max(_TABLES, key=table_bytes)
+        tenth = query_number(f"SELECT count(*) FROM {largest}") // 10 + 1
         oldest = f"SELECT rowid FROM {largest} ORDER BY expires LIMIT {tenth}"
-        if not connection.execute(f"DELETE FROM {largest} WHERE rowid IN ({oldest})").rowcount:
+        deleted = connection.execute(f"DELETE FROM {largest} WHERE rowid IN ({oldest})")
+        if not deleted.rowcount:
             return
