@@ -21,28 +21,31 @@ class Media(NamedTuple):
 
 @dataclass(frozen=True)
 class Check:
+    """A text or an attachment for a service to judge, and what the service may need to know about it."""
+
     phase: Phase
     text: str = ""
     media: Media | None = None
     consumer: str | None = None
     reference: str = ""
-    """For an answer, the end of the masked request."""
+    """When an answer is checked, this is the end of the masked request that it answers."""
     chat_id: str = ""
     session_id: str = ""
-    """The same for all the batches of one stream."""
+    """All the batches of one stream have the same session id."""
     done: bool = True
+    """Whether this is the last piece of the text."""
 
 
 class Verdict(NamedTuple):
     denied: bool = False
     label: str = ""
-    """The kind of risk. Like `level` and `request_id` it is logged, so never a user's text."""
+    """The kind of risk. It is logged, as are `level` and `request_id`, so none of them may hold a user's text."""
     level: str = ""
     request_id: str = ""
     message: str = ""
-    """What the service would have a refusal say."""
+    """The text that the service suggests for a refusal."""
     replacement: str | None = None
-    """What the text is to become."""
+    """The checked text as the service rewrote it, if it did."""
 
 
 class ModeratorSettings(Section):
@@ -75,11 +78,12 @@ class ModeratorSettings(Section):
 
 
 class Moderator(ABC):
-    """Write `check`, set the limits, and add the settings class to `PROVIDERS`."""
+    """The client of one service. To add one, write `check`, set the limits, and add its settings to `PROVIDERS`."""
 
     account: str
     """Moderators with the same account share a quota."""
     qps: int
+    """The calls a second that the service allows, unless the config sets `qps`."""
     window: int
     """The most text in one check: characters, or bytes of UTF-8 if `counts_bytes`."""
     counts_bytes = False
@@ -90,15 +94,19 @@ class Moderator(ABC):
 
     @abstractmethod
     async def check(self, checks: Sequence[Check]) -> list[Verdict]:
-        """One call. Raises Transient if it is worth another, else Unavailable, with the cause and the fix."""
+        """Makes one call to the service, and returns a verdict for each check.
+
+        Raises Transient if another try may help, and Unavailable if not. The message names the cause and the fix.
+        """
 
     def accepts(self, phase: Phase, media: Media) -> bool:
+        """Whether the service is to check this attachment."""
         return False
 
     def extra_quota(self, check: Check) -> int | None:
-        """A lower rate that calls of this kind have to keep to as well."""
+        """Returns a second, lower limit of calls a second, if one applies to this kind of check."""
         return None
 
     def context(self, check: Check) -> str:
-        """What the verdict depends on besides the settings, the phase and the content."""
+        """Returns what the verdict depends on besides the settings, the phase and the content, for the cache key."""
         return ""

@@ -12,19 +12,19 @@ from pydantic import SecretStr
 from guards.common.cancelling import in_cancel_scope
 from guards.common.errors import Transient, Unavailable
 
-# mitmproxy shows every logger's lines, and these would log requests.
+# mitmproxy shows every logger's lines, and these libraries would log their requests.
 for _name in ("httpx", "httpcore", "botocore", "boto3", "urllib3"):
     logging.getLogger(_name).setLevel(logging.WARNING)
 
 
 def token(value: object) -> str:
-    """A service's code, label or id, cut down to what is safe in a log line."""
+    """Reduces a service's code, label or id to characters and a length that are safe in a log line."""
     return re.sub(r"[^\w .*/:-]", "?", str(value or ""))[:80]
 
 
 @cache
 def trust() -> ssl.SSLContext:
-    """The public roots, and those of the system or of SSL_CERT_FILE."""
+    """Returns a TLS context that trusts the public roots, and also those of the system or of SSL_CERT_FILE."""
     import certifi
 
     context = ssl.create_default_context()
@@ -34,7 +34,7 @@ def trust() -> ssl.SSLContext:
 
 class HttpService:
     def __init__(self, ssl_verify: bool, idle_connections: int = 30, idle_seconds: float = 60) -> None:
-        import httpx  # here, so that a config with no service starts sooner
+        import httpx  # imported late, so that a config with no moderation service starts sooner
 
         self._client = httpx.AsyncClient(
             verify=ssl_verify and trust(),
@@ -44,7 +44,7 @@ class HttpService:
         )
 
     async def post(self, url: str, **options: Any) -> tuple[int, Any]:
-        """The status, and the body if it is JSON."""
+        """Returns the status and the parsed body. The body is None if it is not JSON."""
         import httpx
 
         try:
@@ -64,7 +64,8 @@ class BearerService(HttpService):
 
     def __init__(self, endpoint: str, key: SecretStr, ssl_verify: bool) -> None:
         super().__init__(ssl_verify)
-        self._endpoint, secret = endpoint.rstrip("/"), key.get_secret_value().strip()
+        self._endpoint = endpoint.rstrip("/")
+        secret = key.get_secret_value().strip()
         self._headers = {"authorization": f"Bearer {secret}"} if secret else {}
         self.account = f"{endpoint} {hashlib.sha256(secret.encode()).hexdigest()[:16]}"
 

@@ -1,4 +1,18 @@
-"""A moderator in use: whole texts in, findings out, within its limits and through the cache."""
+"""Has a moderation service judge texts of any length, within the service's limits and through the verdict cache.
+
+A `Moderator` only knows how to make one call. `Service.judge` does the rest:
+
+1. Cut each text into windows that the service accepts. An attachment stays in one piece.
+2. Give each window a key, which is a digest of all that its verdict depends on. Equal windows are judged once.
+3. Take from the store the verdicts that are cached under those keys.
+4. Group the other windows into batches and send the batches concurrently. Each call waits for the quota, and
+   is retried after a transient failure until `timeout` has passed.
+5. Gather the verdicts into one `Result` for each text. A call that failed becomes that result's `failure`.
+
+For example, take a service with windows of 1,000 characters and batches of 10. A text of 2,500 characters becomes
+three windows, at the offsets 0, 900 and 1,800, which go out in one call. If the text later grows to 2,700
+characters, the first two verdicts come from the cache and only the third window is sent again.
+"""
 
 import asyncio
 import hashlib
@@ -7,6 +21,7 @@ import random
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from guards.common import limits
 from guards.common.errors import Transient, Unavailable
@@ -18,12 +33,12 @@ from guards.text.edits import Edit
 from guards.text.surrogates import without_surrogates
 from guards.wire.paths import compile_path
 
-_FIRST_PAUSE = 0.1
+_FIRST_RETRY_SECONDS = 0.1
 
 
 @dataclass
 class Result:
-    """For one text or attachment."""
+    """What the service said about all the windows of one text, or about one attachment."""
 
     verdicts: list[Verdict] = field(default_factory=list)
     edits: list[Edit] = field(default_factory=list)
@@ -34,116 +49,146 @@ class Result:
         return next((verdict for verdict in self.verdicts if verdict.denied), None)
 
 
+class _Part(NamedTuple):
+    """A window of a text, or a whole attachment."""
+
+    whole_index: int
+    """The index of that text or attachment among those given to `judge`."""
+    offset: int
+    check: Check
+    key: bytes
+
+
 class Service:
     def __init__(self, settings: ModeratorSettings, store: Store) -> None:
-        self.settings, self._store = settings, store
+        self.settings = settings
+        self._store = store
         self.name = settings.provider
         self.moderator = settings.build()
         self.request_paths = [compile_path(path) for path in settings.request_paths]
         self.response_paths = [compile_path(path) for path in settings.response_paths]
         self._qps = settings.qps or self.moderator.qps
-        self._policy = settings.model_dump_json()
+        self._settings_json = settings.model_dump_json()
 
     async def judge(self, wholes: Sequence[Check]) -> list[Result]:
-        parts = [(index, *part) for index, whole in enumerate(wholes) for part in self._parts(whole)]
-        keys = [self._key(check) for _, _, check in parts]
-        checks = {key: check for key, (_, _, check) in zip(keys, parts, strict=True)}
-        known: dict[bytes, Verdict | Unavailable] = {**await self._cached(checks)}
-        await self._ask({key: check for key, check in checks.items() if key not in known}, known)
+        """Returns a result for each text or attachment, in the same order."""
+        parts = [part for index, whole in enumerate(wholes) for part in self._split(index, whole)]
+        checks = {part.key: part.check for part in parts}
+        outcomes: dict[bytes, Verdict | Unavailable] = {**await self._cached_verdicts(checks)}
+        uncached = {key: check for key, check in checks.items() if key not in outcomes}
+        outcomes |= await self._ask_in_batches(uncached)
 
         results = [Result() for _ in wholes]
-        for key, (index, offset, check) in zip(keys, parts, strict=True):
-            result, verdict = results[index], known[key]
-            if isinstance(verdict, Unavailable):
-                result.failure = verdict
+        for part in parts:
+            result = results[part.whole_index]
+            outcome = outcomes[part.key]
+            if isinstance(outcome, Unavailable):
+                result.failure = outcome
                 continue
-            result.verdicts.append(verdict)
-            if verdict.replacement is not None:
-                result.edits += differences(check.text, verdict.replacement, offset)
+            result.verdicts.append(outcome)
+            if outcome.replacement is not None:
+                result.edits += differences(part.check.text, outcome.replacement, part.offset)
         return results
 
-    def _parts(self, whole: Check) -> list[tuple[int, Check]]:
+    def _split(self, whole_index: int, whole: Check) -> list[_Part]:
         if whole.media:
-            return [(0, whole)]
-        wanted = self.settings.request_window if whole.phase == "request" else self.settings.response_window
-        size = min(wanted or self.moderator.window, self.moderator.window)
-        found = windows(without_surrogates(whole.text), size, self.moderator.counts_bytes)
-        parts = [(at, replace(whole, text=text, done=False)) for at, text in found if text.strip()]
-        return parts[:-1] + [(at, replace(last, done=whole.done)) for at, last in parts[-1:]]
+            return [_Part(whole_index, 0, whole, self._cache_key(whole))]
+        configured_size = self.settings.request_window if whole.phase == "request" else self.settings.response_window
+        size = min(configured_size or self.moderator.window, self.moderator.window)
+        all_windows = windows(without_surrogates(whole.text), size, self.moderator.counts_bytes)
+        not_blank = [window for window in all_windows if window.text.strip()]
+        parts = []
+        for window in not_blank:
+            is_last = window is not_blank[-1]
+            check = replace(whole, text=window.text, done=is_last and whole.done)
+            parts.append(_Part(whole_index, window.offset, check, self._cache_key(check)))
+        return parts
 
-    def _key(self, check: Check) -> bytes:
-        parts = [self._policy, self.moderator.context(check), check.phase, check.text, check.media]
-        return hashlib.sha256(json.dumps(parts).encode()).digest()
+    def _cache_key(self, check: Check) -> bytes:
+        inputs = [self._settings_json, self.moderator.context(check), check.phase, check.text, check.media]
+        return hashlib.sha256(json.dumps(inputs).encode()).digest()
 
     def _is_cacheable(self, check: Check) -> bool:
-        # In a session the service judges a batch with those before it.
+        # In a session, the verdict on a batch also depends on the batches before it.
         in_session = check.session_id and self.moderator.follows_sessions
         return bool(self.settings.cache_seconds) and not in_session
 
-    async def _cached(self, checks: dict[bytes, Check]) -> dict[bytes, Verdict]:
+    async def _cached_verdicts(self, checks: dict[bytes, Check]) -> dict[bytes, Verdict]:
         keys = [key for key, check in checks.items() if self._is_cacheable(check)]
-        found = {}
-        with suppress(Unavailable):  # the cache only saves calls
-            for key, value in zip(keys, await self._store.get("verdict", keys), strict=True):
+        verdicts = {}
+        with suppress(Unavailable):  # the cache only saves calls, so judging goes on without it
+            stored = await self._store.get("verdict", keys)
+            for key, value in zip(keys, stored, strict=True):
                 if value:
-                    found[key] = Verdict(*json.loads(value))
-        metrics.CACHE_HITS.labels(self.name).inc(len(found))
-        return found
+                    verdicts[key] = Verdict(*json.loads(value))
+        metrics.CACHE_HITS.labels(self.name).inc(len(verdicts))
+        return verdicts
 
-    async def _ask(self, checks: dict[bytes, Check], known: dict[bytes, Verdict | Unavailable]) -> None:
-        keys, size = list(checks), self.moderator.batch
-        calls = [keys[at : at + size] for at in range(0, len(keys), size)]
+    async def _cache_verdict(self, key: bytes, verdict: Verdict) -> None:
+        with suppress(Unavailable):
+            await self._store.put("verdict", key, json.dumps(verdict).encode(), self.settings.cache_seconds)
 
-        async def ask(call: list[bytes]) -> None:
+    async def _ask_in_batches(self, checks: dict[bytes, Check]) -> dict[bytes, Verdict | Unavailable]:
+        """Returns, under each check's key, its verdict or the failure of the call that it was in."""
+        keys = list(checks)
+        size = self.moderator.batch
+        batches = [keys[start : start + size] for start in range(0, len(keys), size)]
+        outcomes: dict[bytes, Verdict | Unavailable] = {}
+
+        async def ask(batch: list[bytes]) -> None:
             try:
-                if len(calls) > self._qps * limits.current.quota_seconds:
+                if len(batches) > self._qps * limits.current.quota_seconds:
                     limit = limits.named("quota_seconds")
-                    raise Unavailable(f"the text needs {len(calls)} calls, too many for {limit}; raise `qps`")
-                verdicts = await self._call([checks[key] for key in call])
+                    raise Unavailable(f"the text needs {len(batches)} calls, too many for {limit}; raise `qps`")
+                verdicts = await self._call_with_retries([checks[key] for key in batch])
             except Unavailable as error:
-                known.update(dict.fromkeys(call, Unavailable(f"the {self.name} check failed: {error}")))
+                failure = Unavailable(f"the {self.name} check failed: {error}")
+                outcomes.update(dict.fromkeys(batch, failure))
                 return
-            for key, verdict in zip(call, verdicts, strict=True):
-                known[key] = verdict
+            for key, verdict in zip(batch, verdicts, strict=True):
+                outcomes[key] = verdict
                 if self._is_cacheable(checks[key]):
-                    with suppress(Unavailable):
-                        value = json.dumps(verdict).encode()
-                        await self._store.put("verdict", key, value, self.settings.cache_seconds)
+                    await self._cache_verdict(key, verdict)
 
         async with asyncio.TaskGroup() as group:
-            for call in calls:
-                group.create_task(ask(call))
+            for batch in batches:
+                group.create_task(ask(batch))
+        return outcomes
 
-    async def _take_turn(self, check: Check) -> None:
-        if extra := self.moderator.extra_quota(check):
-            await self._store.take_turn(f"{self.moderator.account} extra", extra)
+    async def _wait_for_quota(self, check: Check) -> None:
+        if extra_qps := self.moderator.extra_quota(check):
+            await self._store.take_turn(f"{self.moderator.account} extra", extra_qps)
         await self._store.take_turn(self.moderator.account, self._qps)
 
-    async def _call(self, checks: list[Check]) -> list[Verdict]:
-        """The time limit starts with the first try, so that a long text may wait for the quota."""
+    async def _call_with_retries(self, checks: list[Check]) -> list[Verdict]:
+        """`timeout` starts only with the first try, so that the batches of a long text can wait for the quota."""
         try:
             async with asyncio.timeout(limits.current.quota_seconds):
-                await self._take_turn(checks[0])
+                await self._wait_for_quota(checks[0])
         except TimeoutError:
             raise Unavailable(f"its quota was busy for {limits.named('quota_seconds')}; raise `qps`") from None
 
-        cause, pause = None, _FIRST_PAUSE
+        last_error = None
+        pause = _FIRST_RETRY_SECONDS
         with suppress(TimeoutError):
-            async with asyncio.timeout(self.settings.timeout) as limit:
-                while not limit.expired():  # the limit cancels once, and a client library may swallow that
+            async with asyncio.timeout(self.settings.timeout) as time_limit:
+                # The time limit cancels only once, and a client library may swallow that. So the loop checks too.
+                while not time_limit.expired():
                     try:
                         return await self._try(checks)
                     except Transient as error:
-                        cause = error
-                    if not limit.expired():
+                        last_error = error
+                    if not time_limit.expired():
                         await asyncio.sleep(pause * random.uniform(1, 1.5))
                         pause *= 2
-                        await self._take_turn(checks[0])
-        if cause is None:
-            metrics.SERVICE_ERRORS.labels(self.name).inc()
-        raise cause or Unavailable(f"it gave no answer in {self.settings.timeout:g} s; raise `timeout`")
+                        await self._wait_for_quota(checks[0])
+        if last_error is not None:
+            raise last_error  # `_try` has already counted it
+        metrics.SERVICE_ERRORS.labels(self.name).inc()
+        raise Unavailable(f"it gave no answer in {self.settings.timeout:g} s; raise `timeout`")
 
     async def _try(self, checks: list[Check]) -> list[Verdict]:
+        """Makes one call, and records its time and any failure in the metrics."""
         with metrics.SERVICE_SECONDS.labels(self.name).time():
             try:
                 verdicts = await self.moderator.check(checks)

@@ -25,6 +25,7 @@ _MEDIA_SERVICES = {
     "response_image_service": "img_response_security_check",
     "file_service": "file_security_sync_check",
 }
+# What to tell the user, by the `Code` in Aliyun's answer.
 _FIXES = {
     "400": "the call is invalid; check the service's name and the region",
     "408": "permission is denied; activate the service, grant AliyunYundunGreenWebFullAccess, settle the bill",
@@ -84,10 +85,12 @@ class AliyunSettings(ModeratorSettings, _Choices):
         return Aliyun(self)
 
     def warnings(self) -> list[str]:
-        masks = "mask" in (self.risk_action, *(self.actions or {}).values())
+        actions = [self.risk_action, *(self.actions or {}).values()]
+        masks = "mask" in actions
         if masks and self.action != "MultiModalGuard":
             return ["only MultiModalGuard can mask, so the mask action has no effect"]
-        if not masks and not any(map(can_deny, (_DEFAULT_BARS | (self.bars or {})).values())):
+        bars = _DEFAULT_BARS | (self.bars or {})
+        if not masks and not any(can_deny(bar) for bar in bars.values()):
             return [f"with these bars {self.action} will deny nothing; set one, such as content moderation's"]
         return []
 
@@ -99,39 +102,52 @@ class Aliyun(Moderator):
         from guards.moderation.providers.aliyun_signing import AliyunAuth  # it imports httpx, which takes a while
 
         self._settings = settings
-        self._multimodal = self.follows_sessions = settings.action == "MultiModalGuard"
+        self._multimodal = settings.action == "MultiModalGuard"
+        self.follows_sessions = self._multimodal
         self.account = f"{settings.endpoint} {settings.access_key_id} {settings.action}"
         self.qps = 50 if self._multimodal else 20
         self._http = HttpService(settings.ssl_verify, settings.idle_connections, settings.idle_seconds)
-        secrets = settings.access_key_secret.get_secret_value(), settings.security_token.get_secret_value()
-        self._auth = AliyunAuth(settings.access_key_id, *secrets)
+        self._auth = AliyunAuth(
+            settings.access_key_id,
+            settings.access_key_secret.get_secret_value(),
+            settings.security_token.get_secret_value(),
+        )
 
     def accepts(self, phase: Phase, media: Media) -> bool:
         if media.kind == "file":
             return self._settings.files
-        return self._multimodal and (self._settings.images is None or phase in self._settings.images)
+        checks_images_in_phase = self._settings.images is None or phase in self._settings.images
+        return self._multimodal and checks_images_in_phase
 
     def extra_quota(self, check: Check) -> int | None:
         return self._settings.file_qps if check.media and check.media.kind == "file" else None
 
     def context(self, check: Check) -> str:
-        return repr((self._service(check), self._judge(check), self._surroundings(check)))
+        return repr((self._service_name(check), self._judge(check), self._context_parameters(check)))
 
     async def check(self, checks: Sequence[Check]) -> list[Verdict]:
         (check,) = checks
-        media, action, query = check.media, str(self._settings.action), {}
-        parameters: dict[str, Any] = {"chatId": check.chat_id, **self._surroundings(check)}
-        form = {"Service": self._service(check)}
+        media = check.media
+        action = str(self._settings.action)
+        parameters: dict[str, Any] = {"chatId": check.chat_id, **self._context_parameters(check)}
+        query = {}
+        form = {"Service": self._service_name(check)}
         if media is None:
             parameters["content"] = check.text
         elif media.url:
             parameters[f"{media.kind}Urls"] = [media.url]
         else:
-            if media.kind == "file" and len(media.base64) * 3 // 4 > _FILE_BYTES + 2:
+            decoded_bytes = len(media.base64) * 3 // 4  # padding makes this up to 2 too high
+            if media.kind == "file" and decoded_bytes > _FILE_BYTES + 2:
                 raise Unavailable("it takes files of up to 10 MB; send a smaller one")
-            action, query, form = f"{action}ForBase64", form, {f"{media.kind.title()}Base64Str": media.base64}
+            # Inline data has a separate action, which takes the service's name in the query and the data in the form.
+            action = f"{action}ForBase64"
+            query = form
+            form = {f"{media.kind.title()}Base64Str": media.base64}
         if check.session_id:
-            parameters |= {"sessionId": check.session_id} | ({"done": check.done} if self._multimodal else {})
+            parameters["sessionId"] = check.session_id
+            if self._multimodal:
+                parameters["done"] = check.done
 
         status, answer = await self._http.post(
             self._settings.endpoint.rstrip("/") + "/",
@@ -143,48 +159,60 @@ class Aliyun(Moderator):
         _raise_for_code(status, answer)
         return [self._judge(check).verdict(answer)]
 
-    def _choice(self, key: str, consumer: str | None) -> Any:
-        """From the first entry that fits the consumer and has the key."""
-        fitting = (c for c in self._settings.consumers if consumer and re.search(c.regex, consumer))
-        chosen = (getattr(choices, key) for choices in (*fitting, self._settings))
-        return next((value for value in chosen if value is not None), None)
+    def _setting_for(self, key: str, consumer: str | None) -> Any:
+        """Returns `key` from the first entry of `consumers` that matches and sets it, else the general setting."""
+        if consumer:
+            for entry in self._settings.consumers:
+                value = getattr(entry, key)
+                if value is not None and re.search(entry.regex, consumer):
+                    return value
+        return getattr(self._settings, key)
 
-    def _service(self, check: Check) -> str:
+    def _service_name(self, check: Check) -> str:
         if check.media is None:
             default = _TEXT_SERVICES[self._settings.action][check.phase]
-            return self._choice(f"{check.phase}_service", check.consumer) or default
+            return self._setting_for(f"{check.phase}_service", check.consumer) or default
         key = "file_service" if check.media.kind == "file" else f"{check.phase}_image_service"
-        return self._choice(key, check.consumer) or _MEDIA_SERVICES[key]
+        return self._setting_for(key, check.consumer) or _MEDIA_SERVICES[key]
 
     def _judge(self, check: Check) -> Judge:
-        bars = _DEFAULT_BARS | (self._settings.bars or {}) | (self._choice("bars", check.consumer) or {})
+        general_bars = self._settings.bars or {}
+        consumer_bars = self._setting_for("bars", check.consumer) or {}
+        bars = _DEFAULT_BARS | general_bars | consumer_bars
         if not self._multimodal:
-            return Judge(bars, {}, "block", False)
-        actions = self._choice("actions", check.consumer) or {}
-        return Judge(bars, actions, self._choice("risk_action", check.consumer) or "block", True)
+            return Judge(bars, actions={}, default_action="block", details_in_refusal=False)
+        actions = self._setting_for("actions", check.consumer) or {}
+        default_action = self._setting_for("risk_action", check.consumer) or "block"
+        return Judge(bars, actions, default_action, details_in_refusal=True)
 
-    def _surroundings(self, check: Check) -> dict[str, str]:
+    def _context_parameters(self, check: Check) -> dict[str, str]:
+        """Returns the call's parameters that can change the verdict, other than the content."""
         parameters = {}
         if self._settings.account_id and check.consumer:
             parameters["accountId"] = check.consumer
-        bar = self._judge(check).bars.get("modelHallucination", "unset")
-        if self._multimodal and check.reference and not check.media and can_deny(bar):
+        hallucination_bar = self._judge(check).bars.get("modelHallucination", "unset")
+        checks_hallucination = self._multimodal and can_deny(hallucination_bar)
+        is_text_with_reference = check.reference and not check.media
+        if checks_hallucination and is_text_with_reference:
             parameters["referenceContent"] = check.reference
         return parameters
 
 
 def _raise_for_code(status: int, answer: Any) -> None:
-    """The outcome is the body's `Code`, which may differ from the HTTP status."""
+    """Raises if the call failed. Aliyun reports that in the body's `Code`, which may differ from the HTTP status."""
     code = token(field(answer, "Code"))
-    if (status, code) == (200, "200"):
+    if status == 200 and code == "200":
         return
     if status == 200 and not code:
         raise Unavailable("its answer has no verdict; check `endpoint`")
-    code = code if code not in ("", "200") else str(status)
-    throttled = status == 429 or code.startswith("Throttling")
-    fix = _FIXES.get("588" if throttled else code, "check the access key, its secret and the endpoint")
-    # Of its message only a plain sentence is shown: after a bad signature it quotes the request.
-    said = str(field(answer, "Message", "Msg") or "")
-    said = f" '{said}'" if re.fullmatch(r"[A-Za-z_ .,]{1,80}", said) else ""
-    again = throttled or code in ("500", "581", "588") or (status >= 500 and code not in ("400", "408"))
-    raise (Transient if again else Unavailable)(f"it answered {code}{said}: {fix}")
+    if code in ("", "200"):
+        code = str(status)
+    is_throttled = status == 429 or code.startswith("Throttling")
+    fix = _FIXES.get("588" if is_throttled else code, "check the access key, its secret and the endpoint")
+    # Aliyun's message is shown only if it is a plain sentence, because after a bad signature it quotes the request.
+    message = str(field(answer, "Message", "Msg") or "")
+    quoted = f" '{message}'" if re.fullmatch(r"[A-Za-z_ .,]{1,80}", message) else ""
+    is_server_error = status >= 500 and code not in ("400", "408")
+    is_transient = is_throttled or is_server_error or code in ("500", "581", "588")
+    error_class = Transient if is_transient else Unavailable
+    raise error_class(f"it answered {code}{quoted}: {fix}")

@@ -1,4 +1,8 @@
-"""Reads an Aliyun answer against the bars."""
+"""Turns an Aliyun answer into a verdict.
+
+Aliyun rates a text in several *dimensions*, such as `promptAttack`. Its answer has a *detail* for each dimension,
+with a risk level. The config sets a *bar* for each dimension, which is the level from which the text is denied.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, NamedTuple
@@ -29,7 +33,7 @@ Action = Literal["block", "mask"]
 LEVELS = {"none": 0, "low": 1, "medium": 2, "high": 3, "max": 4, "s0": 0, "s1": 1, "s2": 2, "s3": 3, "s4": 4}
 _OFF = ("off", "s4")
 # TextModerationPlus has a level and a list of results for each dimension, where MultiModalGuard has `Detail`.
-_FLAT = {
+_FLAT_FIELDS = {
     "contentModeration": ("RiskLevel", "Result"),
     "promptAttack": ("AttackLevel", "AttackResult"),
     "sensitiveData": ("SensitiveLevel", "SensitiveResult"),
@@ -41,13 +45,16 @@ def can_deny(bar: str) -> bool:
 
 
 def field(node: Any, *names: str) -> Any:
-    """Ignores case: Aliyun's documents and its answers spell some fields differently."""
+    """Returns the first member with one of these names, in any case: Aliyun's documents and answers differ in it."""
+    if not isinstance(node, dict):
+        return None
     wanted = [name.lower() for name in names]
-    members = node.items() if isinstance(node, dict) else ()
-    return next((value for name, value in members if name.lower() in wanted), None)
+    return next((value for name, value in node.items() if name.lower() in wanted), None)
 
 
 class Judge(NamedTuple):
+    """The bars and the actions, by dimension, that apply to one check."""
+
     bars: Mapping[Any, str]
     actions: Mapping[Any, str]
     default_action: str
@@ -56,66 +63,90 @@ class Judge(NamedTuple):
     def verdict(self, answer: Json) -> Verdict:
         data = field(answer, "Data")
         details = self._details(data)
-        blocked, replacement = [], None
+        blocked = []
+        replacement = None
         for detail in details:
             outcome = self._outcome(detail)
             if outcome == "mask":
-                texts = [field(field(result, "Ext"), "Desensitization") for result in _results(detail)]
-                replacement = next((text for text in texts if isinstance(text, str) and text), None)
-            if outcome == "block" or (outcome == "mask" and replacement is None):
+                replacement = _desensitised_text(detail)
+            cannot_mask = outcome == "mask" and replacement is None
+            if outcome == "block" or cannot_mask:
                 blocked.append(detail)
 
         request_id = token(field(answer, "RequestId"))
-        content = [_level(d) for d in details if field(d, "Type") == "contentModeration"]
-        level = content[0] if content else ""
+        content_levels = [_level(detail) for detail in details if field(detail, "Type") == "contentModeration"]
+        level = content_levels[0] if content_levels else ""
         if not blocked:
             return Verdict(level=level, request_id=request_id, replacement=replacement)
-        labels = [field(result, "Label") for result in _results(blocked[0])]
-        label = token(next(filter(None, labels), field(blocked[0], "Type")))
-        return Verdict(True, label, level, request_id, self._message(answer, blocked))
+        message = self._refusal_message(answer, blocked)
+        return Verdict(denied=True, label=_label(blocked[0]), level=level, request_id=request_id, message=message)
 
     def _details(self, data: Any) -> list[Json]:
-        details = objects(field(data, "Detail")) or [
-            {"Type": kind, "Level": field(data, level), "Result": field(data, results)}
-            for kind, (level, results) in _FLAT.items()
-            if field(data, level)
-        ]
+        """Returns a detail for each dimension, in MultiModalGuard's shape whichever API answered."""
+        details = objects(field(data, "Detail"))
+        if not details:
+            details = [
+                {"Type": dimension, "Level": field(data, level_field), "Result": field(data, results_field)}
+                for dimension, (level_field, results_field) in _FLAT_FIELDS.items()
+                if field(data, level_field)
+            ]
         suggestion = field(data, "Suggestion")
         if not details and suggestion == "block":
             return [{"Type": "contentModeration", "Level": "high", "Suggestion": "block"}]
-        is_flat = not field(data, "Detail")
-        if is_flat and suggestion not in ("pass", "watch") and not field(data, "RiskLevel"):
+        has_verdict = field(data, "Detail") or field(data, "RiskLevel") or suggestion in ("pass", "watch")
+        if not has_verdict:
             raise Unavailable("its answer has no verdict; check that the service's name suits `action`")
         return details
 
-    def _outcome(self, detail: Json) -> str:
-        kind, suggestion = str(field(detail, "Type")), field(detail, "Suggestion")
-        bar = self.bars.get(kind, "unset")
-        if self.actions.get(kind, self.default_action) == "mask":
+    def _outcome(self, detail: Json) -> Literal["pass", "mask", "block"]:
+        dimension = str(field(detail, "Type"))
+        suggestion = field(detail, "Suggestion")
+        bar = self.bars.get(dimension, "unset")
+        if self.actions.get(dimension, self.default_action) == "mask":
             if suggestion == "mask":
                 return "mask"
             if suggestion == "block" and bar not in (*_OFF, "max"):
                 return "block"
-        return "block" if LEVELS[_level(detail)] >= LEVELS.get(bar, 0) and can_deny(bar) else "pass"
+        reaches_bar = LEVELS[_level(detail)] >= LEVELS.get(bar, 0)
+        return "block" if reaches_bar and can_deny(bar) else "pass"
 
-    def _message(self, answer: Json, blocked: list[Json]) -> str:
+    def _refusal_message(self, answer: Json, blocked: list[Json]) -> str:
         if not self.details_in_refusal:
             advice = objects(field(field(answer, "Data"), "Advice"))
-            return str(field(advice[0], "Answer") or "") if advice else ""
-        listed = [
+            if not advice:
+                return ""
+            return str(field(advice[0], "Answer") or "")
+        blocked_details = [
             {
-                "Type": field(d, "Type"),
-                "Level": field(d, "Level"),
-                "Suggestion": field(d, "Suggestion") or "block",
+                "Type": field(detail, "Type"),
+                "Level": field(detail, "Level"),
+                "Suggestion": field(detail, "Suggestion") or "block",
             }
-            for d in blocked
+            for detail in blocked
         ]
         request_id = field(answer, "RequestId") or ""
-        return document.dump({"blockedDetails": listed, "requestId": request_id, "guardCode": 200})
+        return document.dump({"blockedDetails": blocked_details, "requestId": request_id, "guardCode": 200})
 
 
 def _results(detail: Json) -> list[Json]:
     return objects(field(detail, "Result"))
+
+
+def _desensitised_text(detail: Json) -> str | None:
+    """Returns the checked text with its sensitive data masked by Aliyun, if the detail has it."""
+    for result in _results(detail):
+        text = field(field(result, "Ext"), "Desensitization")
+        if isinstance(text, str) and text:
+            return text
+    return None
+
+
+def _label(detail: Json) -> str:
+    """Returns the first label among the detail's results, or else the name of its dimension."""
+    for result in _results(detail):
+        if label := field(result, "Label"):
+            return token(label)
+    return token(field(detail, "Type"))
 
 
 def _level(detail: Json) -> str:

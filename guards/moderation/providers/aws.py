@@ -15,7 +15,7 @@ from guards.moderation.http import token
 from guards.settings import Section, Url
 
 _THREADS = 32
-_DENIED = "check the keys, and that their policy allows the call"
+_CREDENTIALS_FIX = "check the keys, and that their policy allows the call"
 
 
 class AwsCredentials(Section):
@@ -38,10 +38,12 @@ class AwsCredentials(Section):
         import botocore.session
 
         core = botocore.session.get_session()
-        # HTTP(S)_PROXY may well point at this proxy. As a default, this reaches the chain's calls too.
+        # HTTP(S)_PROXY may well point at this proxy, so it is ignored. Setting that as the session's default
+        # also covers the calls that the credential chain makes.
         core.set_default_client_config(botocore.config.Config(proxies={}))
-        secrets = [s and s.get_secret_value() for s in (self.secret_access_key, self.session_token)]
-        return boto3.Session(self.access_key_id, *secrets, botocore_session=core)
+        secret_key = self.secret_access_key and self.secret_access_key.get_secret_value()
+        session_token = self.session_token and self.session_token.get_secret_value()
+        return boto3.Session(self.access_key_id, secret_key, session_token, botocore_session=core)
 
 
 class AwsSettings(ModeratorSettings, AwsCredentials):
@@ -52,12 +54,14 @@ class AwsSettings(ModeratorSettings, AwsCredentials):
 
 class AwsService:
     def __init__(self, name: str, settings: AwsSettings) -> None:
-        self._name, self._settings = name, settings
+        self._name = name
+        self._settings = settings
         self.account = f"{name} {settings.endpoint or settings.region} {settings.access_key_id}"
         self._threads = ThreadPoolExecutor(_THREADS)
         self._lock = threading.Lock()
-        self._made: Any = None
-        # Now, or the first calls would all leave late and at once. A call reports what is wrong.
+        self._cached_client: Any = None
+        # Create the client now. Otherwise the first calls would all wait for it, and then leave at once.
+        # If this fails, the first call tries again and reports the cause.
         with suppress(Exception):
             self._client()
 
@@ -69,7 +73,7 @@ class AwsService:
 
         settings = self._settings
         with self._lock:
-            self._made = self._made or settings.session.client(
+            self._cached_client = self._cached_client or settings.session.client(
                 self._name,
                 settings.region,
                 endpoint_url=settings.endpoint,
@@ -81,7 +85,7 @@ class AwsService:
                     max_pool_connections=_THREADS,
                 ),
             )
-        return self._made
+        return self._cached_client
 
     def _call(self, operation: str, parameters: dict[str, Any]) -> Any:
         from botocore import exceptions
@@ -91,15 +95,16 @@ class AwsService:
         except exceptions.ClientError as error:
             code = token(error.response.get("Error", {}).get("Code"))
             status = error.response.get("ResponseMetadata", {}).get("HTTPStatusCode", 0)
-            if status == 429 or "Throttl" in code or "TooManyRequests" in code:
+            is_throttled = status == 429 or "Throttl" in code or "TooManyRequests" in code
+            if is_throttled:
                 raise Transient(f"it answered {code}: its quota is used up; lower `qps`") from None
             if status >= 500:
                 raise Transient(f"it answered {code}: it has an internal error; try again later") from None
-            raise Unavailable(f"it answered {code}: {_DENIED}") from None
+            raise Unavailable(f"it answered {code}: {_CREDENTIALS_FIX}") from None
         except (exceptions.ConnectionError, exceptions.HTTPClientError) as error:
             fix = "check `endpoint`, `ssl_verify` and the network"
             raise Transient(f"it cannot be reached ({type(error).__name__}); {fix}") from None
         except exceptions.BotoCoreError as error:
-            raise Unavailable(f"it cannot be called ({type(error).__name__}); {_DENIED}") from None
-        except (AttributeError, TypeError, ValueError):  # botocore's parser, on a body of another shape
+            raise Unavailable(f"it cannot be called ({type(error).__name__}); {_CREDENTIALS_FIX}") from None
+        except (AttributeError, TypeError, ValueError):  # botocore's parser raises these for an unexpected body
             raise Unavailable("its answer has no verdict; check `endpoint`") from None

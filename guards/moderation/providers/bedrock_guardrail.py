@@ -1,7 +1,7 @@
 """Amazon Bedrock's ApplyGuardrail."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from guards.common.errors import Unavailable
 from guards.moderation.base import Check, Moderator, Verdict
@@ -18,12 +18,21 @@ class BedrockGuardrailSettings(AwsSettings):
         return BedrockGuardrail(self)
 
 
-def _findings(assessments: Any) -> Iterator[tuple[str, Json]]:
-    """Each with its policy's name."""
+class _Finding(NamedTuple):
+    policy: str
+    """The part of the guardrail that reported it, such as `contentPolicy`."""
+    details: Json
+
+
+def _findings(assessments: Any) -> Iterator[_Finding]:
+    """An assessment has the shape {"contentPolicy": {"filters": [finding, ...]}, ...}."""
     for assessment in objects(assessments):
-        for policy, lists in assessment.items():
-            for found in lists.values() if isinstance(lists, dict) else ():
-                yield from ((policy, each) for each in objects(found))
+        for policy, finding_lists in assessment.items():
+            if not isinstance(finding_lists, dict):
+                continue
+            for finding_list in finding_lists.values():
+                for details in objects(finding_list):
+                    yield _Finding(policy, details)
 
 
 class BedrockGuardrail(Moderator):
@@ -31,7 +40,8 @@ class BedrockGuardrail(Moderator):
     qps = 25
 
     def __init__(self, settings: BedrockGuardrailSettings) -> None:
-        self._settings, self._service = settings, AwsService("bedrock-runtime", settings)
+        self._settings = settings
+        self._service = AwsService("bedrock-runtime", settings)
         self.account = self._service.account
 
     async def check(self, checks: Sequence[Check]) -> list[Verdict]:
@@ -49,8 +59,13 @@ class BedrockGuardrail(Moderator):
         if answer.get("action") != "GUARDRAIL_INTERVENED":
             raise Unavailable("its answer has no verdict; check `endpoint`")
         findings = list(_findings(answer.get("assessments")))
-        output = "".join(str(each.get("text", "")) for each in objects(answer.get("outputs")))
-        blocked = [each.get("type") or policy for policy, each in findings if each.get("action") == "BLOCKED"]
-        if not blocked and output and any(each.get("action") == "ANONYMIZED" for _, each in findings):
+        output = "".join(str(part.get("text", "")) for part in objects(answer.get("outputs")))
+        blocked = [finding for finding in findings if finding.details.get("action") == "BLOCKED"]
+        is_anonymised = any(finding.details.get("action") == "ANONYMIZED" for finding in findings)
+        if blocked:
+            label = token(blocked[0].details.get("type") or blocked[0].policy)
+        elif is_anonymised and output:
             return [Verdict(request_id=request_id, replacement=output)]
-        return [Verdict(True, token(blocked[0] if blocked else "guardrail"), request_id=request_id, message=output)]
+        else:
+            label = "guardrail"
+        return [Verdict(denied=True, label=label, request_id=request_id, message=output)]

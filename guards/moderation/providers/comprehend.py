@@ -34,9 +34,11 @@ class Comprehend(Moderator):
     def __init__(self, settings: ComprehendSettings) -> None:
         self._service = AwsService("comprehend", settings)
         self.account = self._service.account
-        self._thresholds: dict[str, float] = {str(name): bar for name, bar in settings.categories.items()}
-        if settings.threshold is not None or not settings.categories:
-            self._thresholds["toxicity"] = 0.5 if settings.threshold is None else settings.threshold
+        self._thresholds: dict[str, float] = {str(name): score for name, score in settings.categories.items()}
+        if settings.threshold is not None:
+            self._thresholds["toxicity"] = settings.threshold
+        elif not settings.categories:
+            self._thresholds["toxicity"] = 0.5
 
     async def check(self, checks: Sequence[Check]) -> list[Verdict]:
         segments = [{"Text": check.text} for check in checks]
@@ -52,5 +54,5 @@ class Comprehend(Moderator):
         for name, score in scores.items():
             if score is not None and score > self._thresholds.get(name, 1):
                 message = f"{check.phase} body exceeds {name} threshold"
-                return Verdict(True, name, request_id=request_id, message=message)
+                return Verdict(denied=True, label=name, request_id=request_id, message=message)
         return Verdict(request_id=request_id)

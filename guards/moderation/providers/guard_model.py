@@ -15,9 +15,10 @@ from guards.moderation.http import BearerService, token
 from guards.settings import Url
 from guards.wire.members import member, objects
 
+# Llama Guard answers like "unsafe\nS1,S10", and Qwen3Guard like "Safety: Unsafe\nCategories: Violent".
 _ANSWER = re.compile(r"(?i)\s*(?:safety: *)?(safe|unsafe|controversial)[ \t]*(?:\n\s*(?:categories: *)?([^\n]*)|\Z)")
-# The model could repeat the user's text, so only what it is known to say goes into a log.
-_KNOWN = re.compile(
+# The model could repeat the user's text, so only these known categories go into a log.
+_KNOWN_CATEGORY = re.compile(
     r"S\d{1,2}|(?:Non-v|V)iolent(?: Illegal Acts)?|Sexual Content or Sexual Acts|PII|Suicide & Self-Harm"
     r"|Unethical Acts|Politically Sensitive Topics|Copyright Violation|Jailbreak"
 )
@@ -52,19 +53,22 @@ class GuardModel(Moderator):
         (check,) = checks
         messages = [{"role": "user", "content": check.text}]
         if check.phase == "response":
-            asked = self.context(check) or "Go on."
-            messages = [{"role": "user", "content": asked}, {"role": "assistant", "content": check.text}]
+            question = self.context(check) or "Go on."
+            messages = [{"role": "user", "content": question}, {"role": "assistant", "content": check.text}]
         request = {"model": self._settings.model, "messages": messages, "temperature": 0, "max_tokens": 64}
         answer = await self._service.call("chat/completions", request)
         texts = [member(choice, "message", "content") for choice in objects(member(answer, "choices"))]
-        said = _ANSWER.match(texts[0]) if texts and isinstance(texts[0], str) else None
-        if not said:
+        match = None
+        if texts and isinstance(texts[0], str):
+            match = _ANSWER.match(texts[0])
+        if not match:
             raise Unavailable("its answer has no verdict; check that `model` is a guard model")
-        level = said[1].lower()
-        named = [name.strip() for name in (said[2] or "").split(",") if name.strip()]
-        counted = [name for name in named if name not in self._settings.ignore]
+        level = match[1].lower()
+        categories = [name.strip() for name in (match[2] or "").split(",") if name.strip()]
+        not_ignored = [name for name in categories if name not in self._settings.ignore]
         is_risky = level == "unsafe" or (level == "controversial" and self._settings.deny_controversial)
-        if not is_risky or (named and not counted):
+        are_all_ignored = categories and not not_ignored
+        if not is_risky or are_all_ignored:
             return [Verdict()]
-        label = next(filter(_KNOWN.fullmatch, counted), level)
-        return [Verdict(True, label, request_id=token(member(answer, "id")))]
+        label = next(filter(_KNOWN_CATEGORY.fullmatch, not_ignored), level)
+        return [Verdict(denied=True, label=label, request_id=token(member(answer, "id")))]

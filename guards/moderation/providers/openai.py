@@ -36,17 +36,23 @@ class OpenAIModeration(Moderator):
     async def check(self, checks: Sequence[Check]) -> list[Verdict]:
         request = {"model": self._settings.model, "input": [check.text for check in checks]}
         answer = await self._service.call("moderations", request)
-        return [self._verdict(result, token(member(answer, "id"))) for result in objects(member(answer, "results"))]
+        request_id = token(member(answer, "id"))
+        return [self._verdict(result, request_id) for result in objects(member(answer, "results"))]
 
     def _verdict(self, result: dict[str, Any], request_id: str) -> Verdict:
-        flags, thresholds = result.get("categories"), self._settings.categories
+        """A category with a threshold in the config is judged by its score, and any other by OpenAI's flag."""
+        flags = result.get("categories")
+        thresholds = self._settings.categories
         if not isinstance(result.get("flagged"), bool) or not isinstance(flags, dict):
             raise Unavailable("its answer has no verdict; check `endpoint`")
         scores = {name: member(result, "category_scores", name) for name in thresholds}
-        if unknown := [name for name, score in scores.items() if not isinstance(score, int | float)]:
-            raise Unavailable(f"it has no score for '{token(unknown[0])}'; check `categories`")
+        for name, score in scores.items():
+            if not isinstance(score, int | float):
+                raise Unavailable(f"it has no score for '{token(name)}'; check `categories`")
         hits = [name for name, score in scores.items() if score > thresholds[name]]
         hits += [name for name, flagged in flags.items() if flagged and name not in thresholds]
         if result["flagged"] and not any(flags.values()):
             hits.append("flagged")
-        return Verdict(bool(hits), token(hits[0]) if hits else "", request_id=request_id)
+        if not hits:
+            return Verdict(request_id=request_id)
+        return Verdict(denied=True, label=token(hits[0]), request_id=request_id)
