@@ -3,26 +3,37 @@
 import codecs
 import re
 from pathlib import Path
+from typing import NamedTuple
 
-_MARKS = (
+# UTF-32 comes first, because its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# NAME=value, NAME="value" or NAME='value', perhaps with a comment after it.
+_ASSIGNMENT = re.compile(r"""[^#=]+=\s*(?:(["'])(?P<quoted>.*)\1.*|(?P<bare>.*?)(?:\s+#.*)?)""")
+# A .env file also holds ports and switches, which would otherwise be masked wherever they stand.
+_MIN_ENV_VALUE_LENGTH = 8
 
 
 class ConfigError(Exception):
-    """The message is complete: the file, the line, the key and the likely fix."""
+    """A mistake in a config. The message is ready to show: it names the file, the line, the key and the likely fix."""
+
+
+class WordFile(NamedTuple):
+    words: list[str]
+    exceptions: list[str]
 
 
 def read_text(path: Path) -> str:
-    """UTF-8, or what a byte-order mark says. A guess at any other encoding could misread a word list."""
+    """Reads UTF-8, or the encoding that a byte-order mark names. Guessing any other could misread a word list."""
     try:
         data = path.read_bytes()
     except OSError as error:
         raise ConfigError(f"{path}: cannot be read: {error.strerror}") from None
-    codec = next((codec for mark, codec in _MARKS if data.startswith(mark)), "utf-8-sig")
+    codec = next((codec for mark, codec in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8-sig")
     try:
         text = data.decode(codec)
     except UnicodeDecodeError as error:
@@ -33,23 +44,33 @@ def read_text(path: Path) -> str:
     return text
 
 
-def read_words(path: Path) -> tuple[list[str], list[str]]:
-    """A word list's words and exceptions. The space after `#` and `!` lets a word begin with either."""
-    words, exceptions = [], []
+def read_words(path: Path) -> WordFile:
+    """Reads a word list, in which "# " begins a comment and "! " begins an exception.
+
+    Both markers include the space, so that a word can begin with either character.
+    """
+    words = []
+    exceptions = []
     for line in read_text(path).splitlines():
         line = " ".join(line.split())
+        is_comment = line == "#" or line.startswith("# ")
         if line.startswith("! "):
-            exceptions.append(line[2:])
-        elif line and line != "#" and not line.startswith("# "):
+            exceptions.append(line.removeprefix("! "))
+        elif line and not is_comment:
             words.append(line)
-    return words, exceptions
+    return WordFile(words, exceptions)
 
 
 def read_values(path: Path) -> list[str]:
-    """One a line. In a file named like `.env`, the values that are assigned."""
+    """Reads one value from each line. From a file named like `.env`, it reads the values that are assigned."""
+    # Where several files were joined into one, a byte-order mark can begin any line.
     lines = [line.removeprefix("\ufeff").strip() for line in read_text(path).splitlines()]
-    if ".env" in path.name:
-        assigned = [re.fullmatch(r"""[^#=]+=\s*(?:(["'])(.*)\1.*|(.*?)(?:\s+#.*)?)""", line) for line in lines]
-        # Such a file has ports and switches too, which would be masked wherever they stand.
-        return [value for match in assigned if match and len(value := match[2] or match[3] or "") >= 8]
-    return [line for line in lines if line]
+    if ".env" not in path.name:
+        return [line for line in lines if line]
+    values = []
+    for line in lines:
+        if assignment := _ASSIGNMENT.fullmatch(line):
+            value = assignment["quoted"] or assignment["bare"] or ""
+            if len(value) >= _MIN_ENV_VALUE_LENGTH:
+                values.append(value)
+    return values

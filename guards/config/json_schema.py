@@ -10,8 +10,8 @@ def json_schema() -> str:
     schema = Config.model_json_schema()
     for name, settings in PROVIDERS.items():
         schema["$defs"][settings.__name__]["properties"]["provider"] = {"const": name}
-    # The schema sees a bar after it has been put in lower case.
     text = json.dumps(schema | {"title": "mitmguard config"}, indent=1, sort_keys=True)
+    # Aliyun's bars are put in lower case before validation, so pydantic lists only "s1" to "s4". Users write "S1".
     return text.replace('"s1",', '"S1", "S2", "S3", "S4", "s1",') + "\n"
 
 

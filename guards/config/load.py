@@ -1,4 +1,4 @@
-"""Loads a config of any dialect, with the packs and word lists that it names."""
+"""Loads a native, Higress or APISIX config, with the packs and word lists that it names."""
 
 import os
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from guards.config.files import ConfigError, read_values, read_words
+from guards.config.files import ConfigError, WordFile, read_values, read_words
 from guards.config.gateways.translate import translate
 from guards.config.rule import Pack, RuleConfig
 from guards.config.schema import Config, Mask, Settings
@@ -16,6 +16,7 @@ from guards.config.traps import Location
 from guards.detect.names import KINDS
 
 OWN_VALUE = "own_value"
+"""The name of the rule that finds the values listed under `mask.values`."""
 
 
 @dataclass
@@ -23,51 +24,40 @@ class Loaded:
     config: Config
     warnings: list[str]
     packs: dict[str, Pack] = field(default_factory=dict)
-    word_lists: dict[str, tuple[list[str], list[str]]] = field(default_factory=dict)
+    word_lists: dict[str, WordFile] = field(default_factory=dict)
     """Words and exceptions, by path."""
     values: dict[str, list[str]] = field(default_factory=dict, repr=False)
-    """By path."""
+    """The values in each file of `mask.values.files`, by path."""
 
     def rules(self, mask: Mask) -> list[RuleConfig]:
-        """The config's own rules come first, so they win a tie with a pack's."""
+        """Returns the rules in force. The config's rules come first, so that they win a tie with a pack's."""
         values = {os.environ[name].strip() for name in mask.values.env}
         values.update(value for path in mask.values.files for value in self.values[path])
         values.discard("")
-        own = [RuleConfig.for_secrets(OWN_VALUE, values)] if values else []
-        rules = [*own, *mask.rules, *(rule for pack in mask.packs for rule in self.packs[pack].rules)]
+        rules = []
+        if values:
+            rules.append(RuleConfig.for_secrets(OWN_VALUE, values))
+        rules += mask.rules
+        for pack in mask.packs:
+            rules += self.packs[pack].rules
         return [rule for rule in rules if rule.name not in mask.skip]
 
 
 def load(path: Path, reading: Callable[[Path], None] = lambda file: None) -> Loaded:
-    """Raises ConfigError. `reading` is told of each file before it is read."""
-
-    def files(name: str, pattern: str = "") -> list[Path]:
-        found = (pattern and sorted(Path(name).glob(pattern))) or [Path(name)]
-        for file in found:
-            reading(file)
-        return found
-
+    """Calls `reading` with each file before reading it. Raises ConfigError."""
     reading(path)
     source = Source(path)
-    loaded = Loaded(_config(source), source.warnings)
-    config = loaded.config
-    for settings in (config, *(route.over(config) for route in config.routes)):
-        for pack in sorted(set(settings.mask.packs) - loaded.packs.keys()):
-            parts = [Source(file).validate(Pack) for file in files(pack, "*.yaml")]
-            loaded.packs[pack] = Pack.model_construct(rules=[rule for part in parts for rule in part.rules])
-        loaded.values |= {name: read_values(*files(name)) for name in settings.mask.values.files}
-        for name in sorted(set(settings.deny.lists) - loaded.word_lists.keys()):
-            lists = [read_words(file) for file in files(name, "*.txt")]
-            loaded.word_lists[name] = ([w for f in lists for w in f[0]], [e for f in lists for e in f[1]])
-    for settings in (config, *config.routes):
-        loaded.warnings += [f"{path}: {text}" for each in settings.moderation for text in each.warnings()]
-    entries = {name: words for name, (words, _) in loaded.word_lists.items()} | loaded.values
-    loaded.warnings += [f"{name} has no entries" for name, each in entries.items() if not each]
-    _check_names(source, loaded)
+    config = _read_config(source)
+    loaded = Loaded(config, source.warnings)
+    _read_named_files(config, loaded, reading)
+    for route in config.routes:
+        _read_named_files(route.over(config), loaded, reading)
+    _add_warnings(path, loaded)
+    _check_rule_names(source, loaded)
     return loaded
 
 
-def _config(source: Source) -> Config:
+def _read_config(source: Source) -> Config:
     native = translate(source)
     if native is None:
         return source.validate(Config)
@@ -78,14 +68,63 @@ def _config(source: Source) -> Config:
         raise ConfigError(f"{source.path}: {first['loc'][-1]}: {first['msg']}") from None
 
 
-def _check_names(source: Source, loaded: Loaded) -> None:
-    """A misspelt name would skip nothing, or deny nothing."""
-    config = loaded.config
-    written: dict[Location, Settings] = {(): config} | {("routes", at): r for at, r in enumerate(config.routes)}
-    holders: list[Mask | Pack] = [*(settings.mask for settings in written.values()), *loaded.packs.values()]
-    known = [OWN_VALUE, *KINDS.values(), *(rule.name for holder in holders for rule in holder.rules)]
-    for location, settings in written.items():
-        for keys, names in ((("mask", "skip"), settings.mask.skip), (("deny", "rules"), settings.deny.rules)):
-            for index, name in enumerate(names):
-                if name not in known:
-                    raise source.error((*location, *keys, index), f"no rule has this name. {did_you_mean(name, known)}")
+def _read_named_files(settings: Settings, loaded: Loaded, reading: Callable[[Path], None]) -> None:
+    """Adds to `loaded` the packs, files of values and word lists that the settings name."""
+
+    def files_of(name: str, pattern: str) -> list[Path]:
+        """A built-in pack or list may be a folder of files. Any other name is one file."""
+        files = sorted(Path(name).glob(pattern)) or [Path(name)]
+        for file in files:
+            reading(file)
+        return files
+
+    for name in sorted(set(settings.mask.packs) - loaded.packs.keys()):
+        rules = []
+        for file in files_of(name, "*.yaml"):
+            rules += Source(file).validate(Pack).rules
+        loaded.packs[name] = Pack.model_construct(rules=rules)
+
+    for name in settings.mask.values.files:
+        reading(Path(name))
+        loaded.values[name] = read_values(Path(name))
+
+    for name in sorted(set(settings.deny.lists) - loaded.word_lists.keys()):
+        words = []
+        exceptions = []
+        for file in files_of(name, "*.txt"):
+            word_file = read_words(file)
+            words += word_file.words
+            exceptions += word_file.exceptions
+        loaded.word_lists[name] = WordFile(words, exceptions)
+
+
+def _add_warnings(path: Path, loaded: Loaded) -> None:
+    for settings in (loaded.config, *loaded.config.routes):
+        for moderator in settings.moderation:
+            loaded.warnings += [f"{path}: {warning}" for warning in moderator.warnings()]
+    words_by_file = {name: word_file.words for name, word_file in loaded.word_lists.items()}
+    for name, entries in (words_by_file | loaded.values).items():
+        if not entries:
+            loaded.warnings.append(f"{name} has no entries")
+
+
+def _check_rule_names(source: Source, loaded: Loaded) -> None:
+    """Rejects an unknown name in `mask.skip` or `deny.rules`, which would silently skip or deny nothing."""
+    settings_by_location: dict[Location, Settings] = {(): loaded.config}
+    for index, route in enumerate(loaded.config.routes):
+        settings_by_location["routes", index] = route
+
+    known = [OWN_VALUE, *KINDS.values()]
+    for settings in settings_by_location.values():
+        known += [rule.name for rule in settings.mask.rules]
+    for pack in loaded.packs.values():
+        known += [rule.name for rule in pack.rules]
+
+    def check(names: list[str], location: Location) -> None:
+        for index, name in enumerate(names):
+            if name not in known:
+                raise source.error((*location, index), f"no rule has this name. {did_you_mean(name, known)}")
+
+    for location, settings in settings_by_location.items():
+        check(settings.mask.skip, (*location, "mask", "skip"))
+        check(settings.deny.rules, (*location, "deny", "rules"))

@@ -15,12 +15,13 @@ from guards.detect.rules import Extent, Group, Rule, RuleType, Subject, compile_
 from guards.detect.validators import VALIDATORS
 from guards.settings import Section
 
-_SUBJECTS: dict[str, Subject] = {"secrets": "secret", "personal": "personal"}  # by the built-in pack
-_REFERENCE = re.compile(r"\$(?:\$|\{(\w+)\}|([A-Za-z0-9_]+))")
+_SUBJECT_BY_PACK: dict[str, Subject] = {"secrets": "secret", "personal": "personal"}
+# $$, ${name} or $name, in the `value` of a rule.
+_REFERENCE = re.compile(r"\$(?:\$|\{(?P<braced>\w+)\}|(?P<bare>[A-Za-z0-9_]+))")
 
 
 def _is_shipped(info: ValidationInfo) -> bool:
-    """The tests check the shipped rules, so start-up need not compile them."""
+    """Whether the rule is built in. The tests check those rules, so start-up need not compile them."""
     return bool(info.context and info.context.get("shipped"))
 
 
@@ -35,29 +36,38 @@ def _check_pattern(pattern: str, info: ValidationInfo) -> str:
 Pattern = Annotated[str, AfterValidator(_check_pattern)]
 
 
-def _group(name: str, pattern: regex_engine.Pattern[str]) -> str | int | None:
+def _find_group(name: str, pattern: regex_engine.Pattern[str]) -> str | int | None:
+    """Returns the group's number or name, or None if the pattern has no such group."""
     if name.isdecimal():
         return int(name) if int(name) <= pattern.groups else None
     return name if name in pattern.groupindex else None
 
 
 def parse_replacement(value: str, pattern: regex_engine.Pattern[str]) -> tuple[str | Group, ...]:
+    """Splits a rule's `value` into literal texts and references to the pattern's groups.
+
+    For example, "****@$domain" gives "****@", Group("domain") and "". If the pattern has no group of that name,
+    ${UPPER_CASE} is an environment variable.
+    """
     parts: list[str | Group] = []
-    at = 0
+    offset = 0
     for reference in _REFERENCE.finditer(value):
-        parts.append(value[at : reference.start()])
-        at, name = reference.end(), reference[1] or reference[2]
+        parts.append(value[offset : reference.start()])
+        offset = reference.end()
+        name = reference["braced"] or reference["bare"]
         if not name:
             parts.append("$")
-        elif (key := _group(name, pattern)) is not None:
+            continue
+        key = _find_group(name, pattern)
+        if key is not None:
             parts.append(Group(key))
-        elif reference[1] and name.isupper():
+        elif reference["braced"] and name.isupper():
             parts.append(variable(name))
         else:
             raise ValueError(
                 f"the regex has no group '{name}'. Write ${{name}} where a letter follows, and $$ for a dollar sign"
             )
-    return (*parts, value[at:])
+    return (*parts, value[offset:])
 
 
 def check_replacement(value: str | None, info: ValidationInfo) -> str | None:
@@ -94,7 +104,10 @@ class RuleConfig(Section):
     @field_validator("group")
     @classmethod
     def _check_group(cls, name: str, info: ValidationInfo) -> str:
-        if "regex" in info.data and not _is_shipped(info) and _group(name, compile_pattern(info.data["regex"])) is None:
+        # `regex` is missing from the data if it has failed its own check.
+        if "regex" not in info.data or _is_shipped(info):
+            return name
+        if _find_group(name, compile_pattern(info.data["regex"])) is None:
             raise ValueError(f"the regex has no such group. Mark the value with (?P<{name}>...)")
         return name
 
@@ -117,19 +130,19 @@ class RuleConfig(Section):
             self.run_examples()
         elif info.context:
             self._is_shipped = True
-            self._subject = _SUBJECTS[info.context["folder"].name]
+            self._subject = _SUBJECT_BY_PACK[info.context["folder"].name]
         return self
 
     @classmethod
     def for_secrets(cls, name: str, values: Iterable[str]) -> Self:
-        """A rule that finds exactly these values."""
+        """Returns a rule that finds exactly these values."""
         longest_first = sorted(values, key=lambda value: (-len(value), value))
         rule = cls.model_construct(name=name, regex="|".join(map(regex_engine.escape, longest_first)))
         rule._subject = "secret"
         return rule
 
     def run_examples(self) -> None:
-        """Raises ValueError."""
+        """Raises ValueError if the rule misses one of its examples or finds one of its counterexamples."""
         for index, example in enumerate(self.examples):
             if not examples.finds(self.compiled, example):
                 raise ValueError(f"the rule does not find examples[{index}]. Correct one or the other")
@@ -139,18 +152,22 @@ class RuleConfig(Section):
 
     @cached_property
     def compiled(self) -> Rule:
+        replacement: tuple[str | Group, ...] = ()
+        if self.value:
+            replacement = parse_replacement(self.value, compile_pattern(self.regex))
+        restores_by_default = self.type != "replace"
         return Rule(
-            self.name,
-            grok.expand(self.regex),
-            self.type,
-            parse_replacement(self.value, compile_pattern(self.regex)) if self.value else (),
-            self.type != "replace" if self.restore is None else self.restore,
-            int(self.group) if self.group.isdecimal() else self.group,
-            VALIDATORS[self.validator] if self.validator else None,
-            self.context,
-            self._is_shipped,
-            self.extent,
-            self._subject,
+            name=self.name,
+            expression=grok.expand(self.regex),
+            type=self.type,
+            replacement=replacement,
+            restore=restores_by_default if self.restore is None else self.restore,
+            group=int(self.group) if self.group.isdecimal() else self.group,
+            validator=VALIDATORS[self.validator] if self.validator else None,
+            context=self.context,
+            is_shipped=self._is_shipped,
+            extent=self.extent,
+            subject=self._subject,
             spares_words=self._is_shipped,
         )
 

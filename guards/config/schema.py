@@ -1,4 +1,4 @@
-"""The config's keys. docs/config.md describes each, and a released one stays for good."""
+"""The config's keys. docs/config.md describes them. Once a key is released, it is never removed."""
 
 import json
 import re
@@ -26,11 +26,15 @@ def _shipped_packs() -> dict[str, Path]:
 
 
 def _shipped_lists() -> dict[str, Path]:
+    """A folder's name stands for all of its lists, and `folder/name` for one of them."""
     files = sorted(shipped.RULES.glob("*/*.txt"))
-    return {f.parent.name: f.parent for f in files} | {f"{f.parent.name}/{f.stem}": f for f in files}
+    folders = {file.parent.name: file.parent for file in files}
+    single_lists = {f"{file.parent.name}/{file.stem}": file for file in files}
+    return folders | single_lists
 
 
 def _resolve(name: str, built_in: dict[str, Path], info: ValidationInfo) -> str:
+    """Returns the path of what is built in under this name, or else of the user's file."""
     if name in built_in:
         return str(built_in[name])
     path = Path(_beside_config(name, info))
@@ -41,27 +45,28 @@ def _resolve(name: str, built_in: dict[str, Path], info: ValidationInfo) -> str:
     raise ValueError(f"this is neither built in nor a file. {did_you_mean(name, list(built_in))}")
 
 
-def _pack(name: str, info: ValidationInfo) -> str:
+def _resolve_pack(name: str, info: ValidationInfo) -> str:
     return _resolve(name, _shipped_packs(), info)
 
 
-def _word_list(name: str, info: ValidationInfo) -> str:
+def _resolve_word_list(name: str, info: ValidationInfo) -> str:
     return _resolve(name, _shipped_lists(), info)
 
 
-def _host(pattern: str) -> str:
+def _check_host(pattern: str) -> str:
     if "/" in pattern or re.fullmatch(r"[^:]*:\d+", pattern):
         raise ValueError("write the host name alone, with no scheme, port or path")
     return pattern
 
 
-def _path(pattern: str) -> str:
+def _check_path(pattern: str) -> str:
     if not pattern.startswith(("/", "*")) or "?" in pattern:
         raise ValueError("a path begins with / or *, and has no query")
     return pattern
 
 
-def _moderator(value: Any) -> Any:
+def _parse_moderator(value: Any) -> Any:
+    """Validates an entry of `moderation` with the settings class of its provider."""
     if not isinstance(value, dict):
         return value
     provider = str(value.get("provider"))
@@ -70,20 +75,26 @@ def _moderator(value: Any) -> Any:
     return PROVIDERS[provider].model_validate(value)
 
 
-def _typed(value: Any) -> Any:
-    """Numbers and booleans, where no schema says which values are such."""
+def _infer_types(value: Any) -> Any:
+    """Turns unquoted numbers and booleans into those types, in free-form data for which no schema gives the types."""
     if isinstance(value, dict):
-        return {key: _typed(each) for key, each in value.items()}
+        return {key: _infer_types(member) for key, member in value.items()}
     if isinstance(value, list):
-        return [_typed(each) for each in value]
-    if isinstance(value, Bare) and re.fullmatch(r"true|false|-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?", value):
+        return [_infer_types(item) for item in value]
+    if not isinstance(value, Bare):
+        return value
+    if re.fullmatch(r"true|false|-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?", value):
         return json.loads(value)
-    return str(value) if isinstance(value, Bare) else value
+    return str(value)
 
 
-JsonValues = Annotated[dict[str, Any], BeforeValidator(_typed)]
+JsonValues = Annotated[dict[str, Any], BeforeValidator(_infer_types)]
 _ANY_PROVIDER = reduce(or_, PROVIDERS.values())
-_Alternatives = Field(min_length=1), BeforeValidator(one_or_many, json_schema_input_type=str | list[str])
+_AnyModerator = Annotated[
+    SerializeAsAny[ModeratorSettings], BeforeValidator(_parse_moderator, json_schema_input_type=_ANY_PROVIDER)
+]
+# The annotations of a key that takes one string, or a list of alternatives that is not empty.
+_Alternatives = (Field(min_length=1), BeforeValidator(one_or_many, json_schema_input_type=str | list[str]))
 
 
 class Scope(Section):
@@ -92,39 +103,45 @@ class Scope(Section):
     raw: bool = False
 
 
-def _file(name: str, info: ValidationInfo) -> str:
+def _resolve_file(name: str, info: ValidationInfo) -> str:
+    # With a dot in the name, the error reports a missing file and does not suggest built-in names.
     return _resolve(name if "." in name else f"./{name}", {}, info)
 
 
 def _beside_config(name: str, info: ValidationInfo) -> str:
+    """Returns an absolute path. A relative name starts at the config's folder."""
+    folder = (info.context or {}).get("folder", Path())
     try:
-        path = ((info.context or {}).get("folder", Path()) / Path(name).expanduser()).resolve()
-        path.exists()  # which raises for a name that is too long
+        path = (folder / Path(name).expanduser()).resolve()
+        path.exists()  # this raises OSError for a name that is too long
     except (RuntimeError, OSError):
         raise ValueError("this is no usable path. Check its length, its links and any ~user") from None
     return str(path)
 
 
-def _variable(name: str) -> str:
+def _check_variable_is_set(name: str) -> str:
     variable(name)
     return name
 
 
-def _model(name: str, info: ValidationInfo) -> str:
-    return folder if Path(folder := _beside_config(name, info)).is_dir() else name
+def _resolve_model(name: str, info: ValidationInfo) -> str:
+    """Returns the path of the folder with this name, if there is one. Any other name is left as it is."""
+    folder = _beside_config(name, info)
+    return folder if Path(folder).is_dir() else name
 
 
-def _switch(value: Any) -> Any:
+def _section_from_switch(value: Any) -> Any:
+    """Reads `true` as the section with its defaults, and `false` as no section."""
     return {"true": {}, "false": None}.get(str(value).lower(), value)
 
 
 class Values(Section):
-    env: list[Annotated[str, AfterValidator(_variable)]] = []
-    files: list[Annotated[str, AfterValidator(_file)]] = []
+    env: list[Annotated[str, AfterValidator(_check_variable_is_set)]] = []
+    files: list[Annotated[str, AfterValidator(_resolve_file)]] = []
 
 
 class Names(Section):
-    model: Annotated[str, AfterValidator(_model)] = "dslim/bert-base-NER"
+    model: Annotated[str, AfterValidator(_resolve_model)] = "dslim/bert-base-NER"
     kinds: list[Literal["person", "place", "organization"]] = ["person", "place"]
     threshold: Score = 0.3
 
@@ -136,19 +153,21 @@ class Names(Section):
 
 
 class Mask(Section):
-    packs: list[Annotated[str, AfterValidator(_pack)]] = Field(default=["secrets", "personal"], validate_default=True)
+    packs: list[Annotated[str, AfterValidator(_resolve_pack)]] = Field(
+        default=["secrets", "personal"], validate_default=True
+    )
     skip: list[str] = []
     allow: list[str] = []
     rules: list[RuleConfig] = []
     values: Values = Field(default_factory=Values)
-    names: Annotated[Names | None, BeforeValidator(_switch, json_schema_input_type=Names | bool)] = None
+    names: Annotated[Names | None, BeforeValidator(_section_from_switch, json_schema_input_type=Names | bool)] = None
     mcp: bool = False
     hint: bool = False
     punctuation: Literal["visible", "hidden"] = "visible"
 
 
 class Deny(Section):
-    lists: list[Annotated[str, AfterValidator(_word_list)]] = Field(default=["abuse"], validate_default=True)
+    lists: list[Annotated[str, AfterValidator(_resolve_word_list)]] = Field(default=["abuse"], validate_default=True)
     words: list[str] = []
     exceptions: list[str] = []
     rules: list[str] = []
@@ -164,29 +183,29 @@ class Settings(Section):
     scope: Scope = Field(default_factory=Scope)
     mask: Mask = Field(default_factory=Mask)
     deny: Deny = Field(default_factory=Deny)
-    moderation: list[
-        Annotated[SerializeAsAny[ModeratorSettings], BeforeValidator(_moderator, json_schema_input_type=_ANY_PROVIDER)]
-    ] = []
+    moderation: list[_AnyModerator] = []
     mode: Literal["enforce", "watch"] = "enforce"
     on_error: Literal["deny", "allow"] = "deny"
     binary: Literal["pass", "deny"] = "pass"
     unknown: Literal["log", "deny"] = "log"
 
     def over(self, base: "Settings") -> Self:
-        """These settings, with each key that is not written here taken from `base`."""
+        """Returns these settings, with each key that is not written here taken from `base`."""
         merged = {}
         for name in Settings.model_fields:
-            own, inherited = getattr(self, name), getattr(base, name)
+            override = getattr(self, name)
+            inherited = getattr(base, name)
             if name not in self.model_fields_set:
                 merged[name] = inherited
-            elif isinstance(own, Section):
-                merged[name] = inherited.model_copy(update={k: getattr(own, k) for k in own.model_fields_set})
+            elif isinstance(override, Section):
+                written = {key: getattr(override, key) for key in override.model_fields_set}
+                merged[name] = inherited.model_copy(update=written)
         return self.model_copy(update=merged)
 
 
 class Match(Section):
-    host: Annotated[list[Annotated[str, AfterValidator(_host)]], *_Alternatives] = ["*"]
-    path: Annotated[list[Annotated[str, AfterValidator(_path)]], *_Alternatives] = ["*"]
+    host: Annotated[list[Annotated[str, AfterValidator(_check_host)]], *_Alternatives] = ["*"]
+    path: Annotated[list[Annotated[str, AfterValidator(_check_path)]], *_Alternatives] = ["*"]
     method: Annotated[list[str], *_Alternatives] = ["*"]
     consumer: Annotated[list[str], *_Alternatives] | None = None
 
@@ -205,7 +224,7 @@ class Route(Settings):
 
 
 class AwsSigning(AwsCredentials):
-    hosts: Annotated[list[Annotated[str, AfterValidator(_host)]], *_Alternatives]
+    hosts: Annotated[list[Annotated[str, AfterValidator(_check_host)]], *_Alternatives]
     consumers: Annotated[list[str], *_Alternatives]
 
 

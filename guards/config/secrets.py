@@ -7,13 +7,16 @@ from urllib.parse import quote
 
 from guards.wire.members import member
 
-_VARIABLE = re.compile(r"\$(\$?)\{(?:([A-Za-z_]\w*)|\{\s*([A-Za-z_]\w*)\s*\})\}")
+# ${NAME} or ${{NAME}}. A second dollar sign in front makes it literal text.
+_VARIABLE = re.compile(r"\$(?P<escape>\$?)\{(?:(?P<single>[A-Za-z_]\w*)|\{\s*(?P<double>[A-Za-z_]\w*)\s*\})\}")
+# ${NAME:-default} and the like.
 _WITH_DEFAULT = re.compile(r"(?<!\$)\$\{\{?\s*[A-Za-z_]\w*:[-=?]")
-_WHOLE = re.compile(r"(?i)\$(secret|env)://(.*)")
+# APISIX's $env://NAME and $secret://vault/PATH/FIELD, which make up a whole value.
+_URI = re.compile(r"(?i)\$(?P<scheme>secret|env)://(?P<target>.*)")
 
 
 def variable(name: str) -> str:
-    """Raises ValueError: going on without the value could weaken the policy."""
+    """Returns an environment variable. Raises ValueError if it has no value, since that could weaken the policy."""
     if not os.environ.get(name):
         raise ValueError(
             f"the environment variable {name} is not set, or is empty. "
@@ -23,32 +26,47 @@ def variable(name: str) -> str:
 
 
 def expand(text: str) -> str:
-    """Raises ValueError."""
-    if whole := _WHOLE.fullmatch(text):
-        return variable(whole[2]) if whole[1].lower() == "env" else _from_vault(whole[2])
+    """Replaces each reference in the text with its value. Raises ValueError."""
+    if uri := _URI.fullmatch(text):
+        if uri["scheme"].lower() == "env":
+            return variable(uri["target"])
+        return _from_vault(uri["target"])
     if _WITH_DEFAULT.search(text):
         raise ValueError("a default for a variable is not supported. Write ${NAME}, and set it")
-    return _VARIABLE.sub(lambda m: m[0][1:] if m[1] else variable(m[2] or m[3]), text)
+    return _VARIABLE.sub(_expand_variable, text)
+
+
+def _expand_variable(reference: re.Match[str]) -> str:
+    if reference["escape"]:
+        return reference[0].removeprefix("$")
+    return variable(reference["single"] or reference["double"])
 
 
 def _from_vault(reference: str) -> str:
     manager, *steps = reference.split("/")
-    if manager != "vault" or not steps or not all(steps):
+    has_path = steps and all(steps)
+    if manager != "vault" or not has_path:
         raise ValueError("of the secret managers only Vault is implemented. Write $secret://vault/PATH/FIELD")
     *folders, name = steps
     prefix = os.environ.get("VAULT_PREFIX", "kv/apisix").strip("/")
-    # APISIX's form begins with the id of a Vault connection, which stands for the prefix.
-    paths = ["/".join([prefix, *folders[1:]]), "/".join(folders)]
-    for path in filter(None, paths if not folders or folders[0].isdecimal() else reversed(paths)):
-        data = _read(path)
-        value = member(data, "data", "data", name) or member(data, "data", name)  # KV 2, KV 1
+    # In APISIX's form, the first folder is the id of a Vault connection, which stands for the prefix.
+    apisix_path = "/".join([prefix, *folders[1:]])
+    literal_path = "/".join(folders)
+    paths = [path for path in (apisix_path, literal_path) if path]
+    looks_like_apisix = not folders or folders[0].isdecimal()
+    likeliest_first = paths if looks_like_apisix else paths[::-1]
+    for path in likeliest_first:
+        answer = _read_from_vault(path)
+        # Version 2 of Vault's key-value engine nests the fields one level deeper than version 1.
+        value = member(answer, "data", "data", name) or member(answer, "data", name)
         if isinstance(value, str | int):
             return str(value)
-    tried = " or ".join(filter(None, paths))
+    tried = " or ".join(paths)
     raise ValueError(f"Vault shows no field '{name}' at {tried}. Check the path, VAULT_PREFIX and VAULT_TOKEN")
 
 
-def _read(path: str) -> Any:
+def _read_from_vault(path: str) -> Any:
+    """Returns Vault's answer, or None if the path does not exist or the token may not read it."""
     import httpx
 
     from guards.moderation.http import trust
@@ -59,6 +77,8 @@ def _read(path: str) -> Any:
     url = f"{variable('VAULT_ADDR').rstrip('/')}/v1/{quote(path)}"
     try:
         response = httpx.get(url, headers=headers, verify=trust(), trust_env=False, timeout=10)
-        return None if response.status_code in (403, 404) else response.raise_for_status().json()
+        if response.status_code in (403, 404):
+            return None
+        return response.raise_for_status().json()
     except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
         raise ValueError(f"Vault gave no answer ({type(error).__name__}). Check VAULT_ADDR") from None

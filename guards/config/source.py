@@ -1,14 +1,26 @@
-"""A YAML or JSON file as plain data that remembers its lines.
+"""Reads a YAML or JSON file into plain data, and reports a mistake in it with its line and its likely fix.
 
-Every scalar stays a string until the schema asks for another type, so `no` and `0110` in a word
-list are those words.
+1. PyYAML parses the file into nodes, which know their lines. JSON is read as YAML.
+2. `Source` turns the nodes into dicts, lists and strings. It notes the line of each *location*, which is the path of
+   keys and indexes to a value. On the way it merges `<<` keys, leaves out keys with no value, expands references
+   such as `${NAME}`, and rejects the mistakes that `traps` knows.
+3. Every scalar stays a string until the schema asks for another type, so `no` and `0110` in a word list are those
+   words.
+4. `validate` gives the data to a pydantic model, and looks up the line of each error by its location.
+
+For example, this file:
+
+    mask:
+      pakcs: []
+
+becomes `{"mask": {"pakcs": []}}`, with the location `("mask", "pakcs")` on line 2. Validating it raises:
+
+    config.yaml:2: mask.pakcs: unknown key. Did you mean 'packs'?
 """
 
 import difflib
 import json
 from collections.abc import Iterator
-from functools import reduce
-from operator import getitem
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -24,11 +36,16 @@ from guards.config.traps import Location
 
 Model = TypeVar("Model", bound=BaseModel)
 
-_FAST_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # its errors say less
-_MOST_BY_ALIAS = 200_000
+# The C loader is faster, but its errors say less. So it reads only the files that ship with mitmguard.
+_FAST_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+# Aliases let a small file expand to a huge or endless tree. These two limits stop that.
+_MAX_NODES_FROM_ALIASES = 200_000
+_MAX_DEPTH = 50
 _RULE_LISTS = frozenset({"rules", "replace_roles"})
-# In a rule's `value`, `${name}` is first of all a group of its pattern. Examples are plain text.
-_VERBATIM = frozenset({"value", "examples", "counterexamples"})
+# References are not expanded under these keys of a rule. In `value`, `${name}` is first of all a group of the
+# pattern, and examples are plain text.
+_VERBATIM_KEYS = frozenset({"value", "examples", "counterexamples"})
+# What to tell the user, by pydantic's type of error.
 _FIXES = {
     "missing": "this key is required",
     "list_type": "this must be a list. Write [one, two], or one `- item` a line",
@@ -48,50 +65,73 @@ class Bare(str):
 
 class Source:
     def __init__(self, path: Path, keep_references: bool = False) -> None:
+        """With `keep_references`, references such as `${NAME}` stay as they are written. Raises ConfigError."""
         self._expand = str if keep_references else expand
         self.path = path
-        self._shipped = path.is_relative_to(shipped.RULES)
+        self._is_shipped = path.is_relative_to(shipped.RULES)
         self.warnings: list[str] = []
         self._lines: dict[Location, int] = {}
-        root = self._compose(text := read_text(path))
-        self._nodes_left = len(text) + _MOST_BY_ALIAS
+        text = read_text(path)
+        root = self._parse(text)
+        self._nodes_left = len(text) + _MAX_NODES_FROM_ALIASES
         try:
-            self.data: Any = {} if root is None else self._plain(root, ())
+            self.data: Any = {} if root is None else self._read_node(root, ())
         except RecursionError:
             raise ConfigError(f"{path}:1: a << refers to itself. Remove the alias") from None
         if root is None:
             self.warnings.append(f"{path} has no keys, so all have their defaults")
 
     def error(self, location: Location, message: str) -> ConfigError:
-        known = next((location[:n] for n in range(len(location), 0, -1) if location[:n] in self._lines), ())
-        key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in location).lstrip(".")
-        return ConfigError(f"{self.path}:{self._lines.get(known, 1)}: {key + ': ' if key else ''}{message}")
+        prefix = f"{self.path}:{self._line_of(location)}"
+        key = _dotted(location)
+        if key:
+            return ConfigError(f"{prefix}: {key}: {message}")
+        return ConfigError(f"{prefix}: {message}")
 
     def validate(self, model: type[Model], lenient: bool = False) -> Model:
-        """No message repeats a value: it may be a secret.
+        """Returns the data as a `model`, or raises ConfigError. No message repeats a value, which may be a secret.
 
-        With `lenient`, an unknown key that is no near miss gets a warning and is left out.
+        `lenient` is for a gateway's file, which may have keys that mitmguard does not implement. Such a key gets a
+        warning and is left out. A key that looks like a misspelling of a known one is still an error.
         """
         try:
-            return model.model_validate(self.data, context={"folder": self.path.parent, "shipped": self._shipped})
-        except ValidationError as error:
-            errors = error.errors()
-        foreign = [e["loc"] for e in errors if lenient and _is_foreign(model, e)]
-        if not foreign:
-            raise ConfigError("\n".join(str(self.error(e["loc"], _explain(model, e))) for e in errors))
-        for location in foreign:
-            self.warnings.append(str(self.error(location, "this is not implemented, and has no effect")))
-            del reduce(getitem, location[:-1], self.data)[location[-1]]
+            return model.model_validate(self.data, context={"folder": self.path.parent, "shipped": self._is_shipped})
+        except ValidationError as failure:
+            errors = failure.errors()
+        unimplemented = []
+        if lenient:
+            unimplemented = [error["loc"] for error in errors if _is_unimplemented_key(model, error)]
+        if not unimplemented:
+            messages = [str(self.error(error["loc"], _explain(model, error))) for error in errors]
+            raise ConfigError("\n".join(messages))
+        for location in unimplemented:
+            self._warn(location, "this is not implemented, and has no effect")
+            self._remove(location)
         return self.validate(model)
 
-    def _compose(self, text: str) -> yaml.Node | None:
+    def _line_of(self, location: Location) -> int:
+        """A location that is not in the file, such as that of a missing key, gets the line of its nearest parent."""
+        while location and location not in self._lines:
+            location = location[:-1]
+        return self._lines.get(location, 1)
+
+    def _warn(self, location: Location, message: str) -> None:
+        self.warnings.append(str(self.error(location, message)))
+
+    def _remove(self, location: Location) -> None:
+        parent = self.data
+        for step in location[:-1]:
+            parent = parent[step]
+        del parent[location[-1]]
+
+    def _parse(self, text: str) -> yaml.Node | None:
         try:
             json.loads(text)
             text = text.replace("\t", " ")  # JSON may be indented with tabs, YAML may not
         except (ValueError, RecursionError):
             pass
         try:
-            node: yaml.Node | None = yaml.compose(text, _FAST_LOADER if self._shipped else yaml.BaseLoader)
+            node: yaml.Node | None = yaml.compose(text, _FAST_LOADER if self._is_shipped else yaml.BaseLoader)
         except yaml.MarkedYAMLError as error:
             line = error.problem_mark.line + 1 if error.problem_mark else 1
             raise ConfigError(f"{self.path}:{line}: not valid YAML: {error.problem}. {_yaml_fix(error)}") from None
@@ -104,51 +144,68 @@ class Source:
             raise ConfigError(f"{self.path}:1: a \\U escape names no character. Use single quotes.") from None
         return node
 
-    def _plain(self, node: yaml.Node, location: Location) -> Any:
+    def _read_node(self, node: yaml.Node, location: Location) -> Any:
         self._lines.setdefault(location, node.start_mark.line + 1)
-        if len(location) > 50:
+        if len(location) > _MAX_DEPTH:
             raise self.error(location[:3], "this refers to itself. Remove the alias")
         self._nodes_left -= 1
         if self._nodes_left < 0:
-            raise self.error(location[:1], f"the aliases come to more than {_MOST_BY_ALIAS:,} values. Use fewer")
+            message = f"the aliases come to more than {_MAX_NODES_FROM_ALIASES:,} values. Use fewer"
+            raise self.error(location[:1], message)
         if isinstance(node, yaml.SequenceNode):
-            return [self._plain(item, (*location, index)) for index, item in enumerate(node.value)]
+            return [self._read_node(item, (*location, index)) for index, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
-            return self._mapping(node, location)
-        return self._scalar(node, location)
+            return self._read_mapping(node, location)
+        return self._read_scalar(node, location)
 
-    def _mapping(self, node: yaml.MappingNode, location: Location) -> dict[str, Any]:
-        merged: dict[str, Any] = {}
-        own: dict[str, Any] = {}
+    def _read_mapping(self, node: yaml.MappingNode, location: Location) -> dict[str, Any]:
+        inherited: dict[str, Any] = {}
+        written: dict[str, Any] = {}
         seen = set()
-        for key_node, value in node.value:
+        for key_node, value_node in node.value:
             key = str(key_node.value)
-            self._lines[(*location, key)] = key_node.start_mark.line + 1
+            key_location = (*location, key)
+            self._lines[key_location] = key_node.start_mark.line + 1
             if key in seen:
-                raise self.error((*location, key), "this key is written twice. Join the two into one")
+                raise self.error(key_location, "this key is written twice. Join the two into one")
             seen.add(key)
             if key == "<<":
-                for base in reversed(value.value) if isinstance(value, yaml.SequenceNode) else [value]:
-                    if not isinstance(base, yaml.MappingNode):
-                        raise self.error((*location, key), "this must be an alias of keys with values")
-                    merged |= self._plain(base, location)
-            elif not traps.is_null(value):
-                own[key] = self._plain(value, (*location, key))
+                inherited = self._read_merge(value_node, location)
+            elif not traps.is_null(value_node):
+                written[key] = self._read_node(value_node, key_location)
             elif location[-1:] == ("match",):
-                raise self.error((*location, key), "this has no value. To match anything, leave the key out")
-        return merged | own
+                # Leaving this key out, like other keys with no value, would make the route match more requests.
+                raise self.error(key_location, "this has no value. To match anything, leave the key out")
+        return inherited | written
 
-    def _scalar(self, node: yaml.Node, location: Location) -> str:
+    def _read_merge(self, node: yaml.Node, location: Location) -> dict[str, Any]:
+        """Reads the value of a `<<` key: one mapping, or a list of mappings in which an earlier one wins."""
+        bases = node.value if isinstance(node, yaml.SequenceNode) else [node]
+        merged: dict[str, Any] = {}
+        for base in reversed(bases):
+            if not isinstance(base, yaml.MappingNode):
+                raise self.error((*location, "<<"), "this must be an alias of keys with values")
+            merged |= self._read_node(base, location)
+        return merged
+
+    def _read_scalar(self, node: yaml.Node, location: Location) -> str:
         assert isinstance(node, yaml.ScalarNode)
-        if doubt := traps.doubt(node, location):
-            self.warnings.append(str(self.error(location, doubt)))
+        if warning := traps.warning_for(node, location):
+            self._warn(location, warning)
         try:
             text = traps.text_of(node, location)
-            if _RULE_LISTS.intersection(location) and _VERBATIM.intersection(location):
+            if _RULE_LISTS.intersection(location) and _VERBATIM_KEYS.intersection(location):
                 return text
-            return Bare(self._expand(text)) if traps.is_bare(node) else self._expand(text)
+            expanded = self._expand(text)
         except ValueError as error:
             raise self.error(location, str(error)) from None
+        return Bare(expanded) if traps.is_bare(node) else expanded
+
+
+def _dotted(location: Location) -> str:
+    """Writes ("routes", 0, "match") as routes[0].match."""
+    steps = [f"[{step}]" if isinstance(step, int) else f".{step}" for step in location]
+    return "".join(steps).lstrip(".")
 
 
 def _yaml_fix(error: yaml.MarkedYAMLError) -> str:
@@ -161,38 +218,46 @@ def _yaml_fix(error: yaml.MarkedYAMLError) -> str:
     return "Check the indentation, and put a value that has a colon or begins with % * or @ in single quotes."
 
 
-def _models(annotation: Any) -> Iterator[type[BaseModel]]:
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    """Yields the models that a field's type mentions. The base of the moderation settings brings its subclasses."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
         if "provider" in annotation.model_fields:
-            yield from (inner for each in annotation.__subclasses__() for inner in _models(each))
+            for subclass in annotation.__subclasses__():
+                yield from _models_in(subclass)
     for argument in get_args(annotation):
-        yield from _models(argument)
+        yield from _models_in(argument)
 
 
 def keys_of(model: type[BaseModel], location: Location = ()) -> list[str]:
-    """The keys that are allowed in the mapping at `location`."""
+    """Returns the keys that are allowed in the mapping at `location`."""
     fields = {field.alias or name: field for name, field in model.model_fields.items()}
-    for at, step in enumerate(location):
-        if step in fields:
-            inner = _models(fields[str(step)].annotation)
-            return [key for nested in inner for key in keys_of(nested, location[at + 1 :])]
+    for index, step in enumerate(location):
+        if step in fields:  # any other step, such as an index into a list, is skipped
+            nested_models = _models_in(fields[str(step)].annotation)
+            rest = location[index + 1 :]
+            return [key for nested in nested_models for key in keys_of(nested, rest)]
     return list(fields)
 
 
 def did_you_mean(name: str, known: list[str]) -> str:
-    close = difflib.get_close_matches(name, known, 1)
+    close = difflib.get_close_matches(name, known, n=1)
     return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(known)}"
 
 
-def _is_foreign(model: type[BaseModel], error: ErrorDetails) -> bool:
-    *parents, key = error["loc"] or ("",)
-    known = keys_of(model, tuple(parents))
-    return error["type"] == "extra_forbidden" and not difflib.get_close_matches(str(key), known, 1, 0.85)
+def _is_unimplemented_key(model: type[BaseModel], error: ErrorDetails) -> bool:
+    """Whether the error is about an unknown key that is too unlike every known key to be a misspelling."""
+    if error["type"] != "extra_forbidden":
+        return False
+    location = error["loc"]
+    known = keys_of(model, location[:-1])
+    return not difflib.get_close_matches(str(location[-1]), known, n=1, cutoff=0.85)
 
 
 def _explain(model: type[BaseModel], error: ErrorDetails) -> str:
     if error["type"] == "extra_forbidden":
-        return f"unknown key. {did_you_mean(str(error['loc'][-1]), keys_of(model, error['loc'][:-1]))}"
+        location = error["loc"]
+        known = keys_of(model, location[:-1])
+        return f"unknown key. {did_you_mean(str(location[-1]), known)}"
     message = error["msg"].removeprefix("Value error, ").replace("Input should", "this should")
     return _FIXES.get(error["type"], message)

@@ -1,6 +1,6 @@
 """The settings of APISIX's two moderation plugins and of ai-proxy, and what they are in our schema."""
 
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -10,14 +10,22 @@ from guards.moderation.providers.aliyun_verdict import Bar
 from guards.moderation.providers.comprehend import Category
 from guards.settings import HeaderValue, Score, Section, Status, Url
 
+
+class _Provider(NamedTuple):
+    url: str
+    chat_path: str
+
+
 _PROVIDERS = {
-    "openai": ("https://api.openai.com", "/v1/chat/completions"),
-    "deepseek": ("https://api.deepseek.com", "/chat/completions"),
-    "anthropic": ("https://api.anthropic.com", "/v1/chat/completions"),
-    "aimlapi": ("https://api.aimlapi.com", "/v1/chat/completions"),
-    "openrouter": ("https://openrouter.ai", "/api/v1/chat/completions"),
-    "gemini": ("https://generativelanguage.googleapis.com", "/v1beta/openai/chat/completions"),
+    "openai": _Provider("https://api.openai.com", "/v1/chat/completions"),
+    "deepseek": _Provider("https://api.deepseek.com", "/chat/completions"),
+    "anthropic": _Provider("https://api.anthropic.com", "/v1/chat/completions"),
+    "aimlapi": _Provider("https://api.aimlapi.com", "/v1/chat/completions"),
+    "openrouter": _Provider("https://openrouter.ai", "/api/v1/chat/completions"),
+    "gemini": _Provider("https://generativelanguage.googleapis.com", "/v1beta/openai/chat/completions"),
 }
+_OTHER_PROVIDER = _Provider("", "/v1/chat/completions")  # its URL comes from `override.endpoint`
+_SETTINGS_BY_FAIL_MODE = {"skip": {}, "warn": {"unknown": "log"}, "error": {"unknown": "deny"}}
 
 
 class _Moderation(Section):
@@ -35,9 +43,14 @@ class _Moderation(Section):
     timeout: int = Field(default=10000, ge=1)
     fail_mode: Literal["skip", "warn", "error"] = "skip"
 
-    def _native(self, **own: Any) -> dict[str, Any]:
-        moderator = own | {
-            "check": ["request"] * self.check_request + ["response"] * self.check_response,
+    def _native(self, **provider_settings: Any) -> dict[str, Any]:
+        phases = []
+        if self.check_request:
+            phases.append("request")
+        if self.check_response:
+            phases.append("response")
+        moderator = provider_settings | {
+            "check": phases,
             "turns": self.request_check_mode,
             "roles": self.request_check_roles,
             "stream": self.stream_check_mode,
@@ -49,13 +62,12 @@ class _Moderation(Section):
             "message": self.deny_message or None,
             "timeout": self.timeout / 1000,
         }
-        unknown = {"skip": {}, "warn": {"unknown": "log"}, "error": {"unknown": "deny"}}[self.fail_mode]
-        return {"moderation": [moderator], **unknown}
+        return {"moderation": [moderator], **_SETTINGS_BY_FAIL_MODE[self.fail_mode]}
 
 
 class AliyunModeration(_Moderation):
     endpoint: Url
-    region_id: str = ""  # the endpoint names the region, and this signature has no place for it
+    region_id: str = ""  # unused: the endpoint names the region, and the signature does not include it
     access_key_id: HeaderValue
     access_key_secret: str
     request_check_service: str = "llm_query_moderation"
@@ -127,10 +139,10 @@ class AiProxy(Section):
         return self
 
     def native(self) -> dict[str, Any]:
-        url, chat_path = _PROVIDERS.get(self.provider, ("", "/v1/chat/completions"))
+        provider = _PROVIDERS.get(self.provider, _OTHER_PROVIDER)
         upstream = {
-            "url": self.override.endpoint or url,
-            "chat_path": chat_path,
+            "url": self.override.endpoint or provider.url,
+            "chat_path": provider.chat_path,
             "headers": self.auth.header,
             "query": self.auth.query,
             "body": self.options,

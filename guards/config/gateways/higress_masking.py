@@ -10,13 +10,15 @@ from guards.settings import HeaderValue, JsonPathText, Section, Status, one_or_m
 _MESSAGE = "Sensitive words found in the question or answer have been blocked"
 
 
-def _paths(value: Any) -> Any:
-    """The plugin's document gives the type as a string and shows a list. It skips empty entries."""
+def _parse_paths(value: Any) -> Any:
+    """Takes a string or a list: the plugin's document gives the type as a string, but its example shows a list."""
     value = one_or_many(value)
-    return [path for path in value if path != ""] if isinstance(value, list) else value
+    if not isinstance(value, list):
+        return value
+    return [path for path in value if path != ""]  # the plugin skips empty entries
 
 
-class _Role(Section):
+class _ReplaceRule(Section):
     regex: Pattern
     type: Literal["replace", "hash"]
     restore: bool = False
@@ -27,7 +29,7 @@ class _Role(Section):
 
 class DataMasking(Section):
     deny_openai: bool = True
-    deny_jsonpath: Annotated[list[JsonPathText], BeforeValidator(_paths)] = []
+    deny_jsonpath: Annotated[list[JsonPathText], BeforeValidator(_parse_paths)] = []
     deny_raw: bool = False
     system_deny: bool = True
     deny_code: Status = 200
@@ -35,13 +37,13 @@ class DataMasking(Section):
     deny_raw_message: str = f'{{"errmsg":"{_MESSAGE}"}}'
     deny_content_type: HeaderValue = "application/json"
     deny_words: list[str] = []
-    replace_roles: list[_Role] = []
+    replace_roles: list[_ReplaceRule] = []
 
     def native(self) -> dict[str, Any]:
-        rules = [
-            {"name": f"rule_{number}", **role.model_dump(exclude={"value"} if role.type == "hash" else None)}
-            for number, role in enumerate(self.replace_roles, 1)
-        ]
+        rules = []
+        for number, rule in enumerate(self.replace_roles, 1):
+            unused_keys = {"value"} if rule.type == "hash" else None
+            rules.append({"name": f"rule_{number}", **rule.model_dump(exclude=unused_keys)})
         return {
             "scope": {"formats": self.deny_openai, "jsonpath": self.deny_jsonpath, "raw": self.deny_raw},
             "mask": {"packs": [], "rules": rules},

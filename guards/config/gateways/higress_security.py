@@ -2,7 +2,6 @@
 
 import ipaddress
 import re
-from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
@@ -50,6 +49,10 @@ class _Levels(_CamelCase):
     model_config = ConfigDict(protected_namespaces=())
 
     def by_dimension(self, suffix: str) -> dict[str, str]:
+        """Returns the keys with this suffix that are set. `prompt_attack_action` is returned as `promptAttack`.
+
+        The overall keys, `risk_level_bar` and `risk_action`, are returned as `risk`.
+        """
         written = {name: getattr(self, name) for name in _Levels.model_fields if name.endswith(suffix)}
         return {to_camel(name.removesuffix(suffix)): value for name, value in written.items() if value}
 
@@ -67,7 +70,9 @@ class _Consumer(_CamelCase):
     def regex(self) -> str:
         if self.match_type == "regexp":
             return self.name
-        return "^" + re.escape(self.name) + "$" * (self.match_type == "exact")
+        if self.match_type == "prefix":
+            return f"^{re.escape(self.name)}"
+        return f"^{re.escape(self.name)}$"
 
 
 class _ConsumerRequest(_Consumer, _RequestServices):
@@ -114,11 +119,6 @@ class SecurityGuard(_RequestServices, _ResponseServices, _Levels):
     consumer_risk_level: list[_ConsumerLevels] = []
 
     def native(self) -> dict[str, Any]:
-        consumers = [
-            *({"regex": c.regex, **self._services(c, "request")} for c in self.consumer_request_check_service),
-            *({"regex": c.regex, **self._services(c, "response")} for c in self.consumer_response_check_service),
-            *({"regex": c.regex, **self._levels(c)} for c in self.consumer_risk_level),
-        ]
         response_paths = [
             self.response_content_json_path,
             self.response_stream_content_json_path,
@@ -132,8 +132,8 @@ class SecurityGuard(_RequestServices, _ResponseServices, _Levels):
             "access_key_secret": self.secret_key,
             "security_token": self.security_token,
             "action": self.action,
-            "check": ["request"] * self.check_request + ["response"] * self.check_response,
-            "images": self._images(),
+            "check": self._checked_phases(),
+            "images": self._image_phases(),
             "request_paths": [self.request_content_json_path],
             "response_paths": list(dict.fromkeys(response_paths)),
             "response_window": self.buffer_limit,
@@ -145,41 +145,84 @@ class SecurityGuard(_RequestServices, _ResponseServices, _Levels):
             **self._services(self, "request"),
             **self._services(self, "response"),
             **self._levels(self),
-            "consumers": consumers,
+            "consumers": self._consumers(),
         }
         return {"moderation": [moderator], "consumer_header": "x-mse-consumer"}
 
     def _endpoint(self) -> str:
-        host, loopback = self.service_host, self.service_host == "localhost"
-        with suppress(ValueError):
+        host = self.service_host
+        try:
             address = ipaddress.ip_address(host.strip("[]"))
-            host, loopback = f"[{address}]" if address.version == 6 else host, address.is_loopback
-        return f"{'http' if loopback or self.service_port == 80 else 'https'}://{host}:{self.service_port}"
+        except ValueError:
+            is_loopback = host == "localhost"
+        else:
+            is_loopback = address.is_loopback
+            if address.version == 6:
+                host = f"[{address}]"
+        scheme = "http" if is_loopback or self.service_port == 80 else "https"
+        return f"{scheme}://{host}:{self.service_port}"
 
-    def _images(self) -> list[str]:
+    def _checked_phases(self) -> list[str]:
+        phases = []
+        if self.check_request:
+            phases.append("request")
+        if self.check_response:
+            phases.append("response")
+        return phases
+
+    def _image_phases(self) -> list[str]:
         if self.action != "MultiModalGuard":
             return []
-        answers = self.check_response and self.api_type == "image_generation"
-        return ["request"] * (self.check_request and self.check_request_image) + ["response"] * answers
+        phases = []
+        if self.check_request and self.check_request_image:
+            phases.append("request")
+        if self.check_response and self.api_type == "image_generation":
+            phases.append("response")
+        return phases
+
+    def _consumers(self) -> list[dict[str, Any]]:
+        """Joins Higress's three lists of settings for consumers into one."""
+        consumers = []
+        for request_entry in self.consumer_request_check_service:
+            consumers.append({"regex": request_entry.regex, **self._services(request_entry, "request")})
+        for response_entry in self.consumer_response_check_service:
+            consumers.append({"regex": response_entry.regex, **self._services(response_entry, "response")})
+        for levels_entry in self.consumer_risk_level:
+            consumers.append({"regex": levels_entry.regex, **self._levels(levels_entry)})
+        return consumers
 
     def _services(self, source: _CamelCase, phase: str) -> dict[str, str]:
-        """Both keys are always written, so that a later entry of the same list adds nothing."""
-        names = {f"{phase}{kind}_service": f"{phase}{kind}_check_service" for kind in ("", "_image")}
-        return {ours: getattr(source, name) or getattr(self, name) or "" for ours, name in names.items()}
+        """Returns the phase's services for text and for images, from `source` or else from the general settings.
+
+        Both keys are always written, so that a later entry of the same list cannot fill in a missing one.
+        """
+        higress_keys = {
+            f"{phase}_service": f"{phase}_check_service",
+            f"{phase}_image_service": f"{phase}_image_check_service",
+        }
+        services = {}
+        for native_key, higress_key in higress_keys.items():
+            services[native_key] = getattr(source, higress_key) or getattr(self, higress_key) or ""
+        return services
 
     def _levels(self, source: _Levels) -> dict[str, Any]:
+        """Returns the bars and actions: Higress's defaults, overridden by the general settings and then by `source`."""
         bars = {"contentModeration": "unset", "maliciousFile": "unset"}
         if self.action == "TextModerationPlus":
             bars["contentModeration"] = "high"
         actions: dict[str, str] = {}
         for levels in (self, source):
-            written = levels.by_dimension("_level_bar")
-            if (overall := written.pop("risk", None)) and self.action == "TextModerationPlus":
-                bars["contentModeration"] = overall
-            bars |= written
-            actions = ({} if levels.risk_action else actions) | levels.by_dimension("_action")
+            written_bars = levels.by_dimension("_level_bar")
+            overall_bar = written_bars.pop("risk", None)
+            if overall_bar and self.action == "TextModerationPlus":
+                bars["contentModeration"] = overall_bar
+            bars |= written_bars
+            if levels.risk_action:  # an overall action replaces all the actions that were inherited
+                actions = {}
+            actions |= levels.by_dimension("_action")
+        risk_action = actions.pop("risk", "block")
         return {
             "bars": {dimension: "off" if bar == "max" else bar for dimension, bar in bars.items()},
-            "risk_action": actions.pop("risk", "block"),
+            "risk_action": risk_action,
             "actions": actions,
         }
