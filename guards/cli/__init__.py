@@ -18,6 +18,15 @@ _EXIT_CODES = """exit codes:
 run exits as its command did; with 126 or 127 if that could not be started."""
 
 
+def _add_common_options(parser: argparse.ArgumentParser, default: object) -> None:
+    parser.add_argument(
+        "--config", metavar="FILE", type=Path, default=default, help="default: $MITMGUARD_CONFIG, else built in"
+    )
+    parser.add_argument(
+        "--confdir", metavar="DIR", type=Path, default=default, help="of CA, key and store; default: ~/.mitmproxy"
+    )
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "mitmguard",
@@ -28,45 +37,39 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"mitmguard {version('mitmguard')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND", title="commands")
 
-    def add_common(to: argparse.ArgumentParser, default: object) -> None:
-        to.add_argument(
-            "--config", metavar="FILE", type=Path, default=default, help="default: $MITMGUARD_CONFIG, else built in"
-        )
-        to.add_argument(
-            "--confdir", metavar="DIR", type=Path, default=default, help="of CA, key and store; default: ~/.mitmproxy"
-        )
+    def add_command(name: str, module: str, summary: str) -> argparse.ArgumentParser:
+        """The command runs the function `name` of the module `guards.cli.<module>`."""
+        subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        subparser.set_defaults(module=module, name=name)
+        # A default here would overwrite an option that was given before the command's name.
+        _add_common_options(subparser, default=argparse.SUPPRESS)
+        return subparser
 
-    def command(name: str, module: str, summary: str) -> argparse.ArgumentParser:
-        each = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        each.set_defaults(module=module, name=name)
-        add_common(each, argparse.SUPPRESS)
-        return each
-
-    add_common(parser, None)
-    run = command("run", "running", "run a command with its LLM traffic guarded")
+    _add_common_options(parser, default=None)
+    run = add_command("run", "running", "run a command with its LLM traffic guarded")
     run.add_argument("--web", action="store_true", help="show the traffic in mitmweb")
     run.add_argument(
         "--set", action="append", default=[], metavar="OPTION=VALUE", help="set one of mitmproxy's options"
     )
     run.add_argument("command", nargs=argparse.REMAINDER, metavar="-- COMMAND...")
-    serve = command("serve", "running", "run the proxy, on loopback; mitmproxy's own options are passed on")
+    serve = add_command("serve", "running", "run the proxy, on loopback; mitmproxy's own options are passed on")
     serve.add_argument("--web", action="store_true", help="with mitmweb")
-    env = command("env", "running", "print the variables that send a shell's clients through the proxy")
+    env = add_command("env", "running", "print the variables that send a shell's clients through the proxy")
     env.add_argument("-p", "--port", type=int, default=8080)
     env.add_argument("--shell", choices=["sh", "fish", "powershell"], default="sh")
-    command("demo", "demo", "show the guard at work, with no key and no network")
-    scan = command("scan", "scanning", "print files or standard input as the model would see them")
+    add_command("demo", "demo", "show the guard at work, with no key and no network")
+    scan = add_command("scan", "scanning", "print files or standard input as the model would see them")
     scan.add_argument("files", nargs="*", type=Path, metavar="FILE")
     scan.add_argument("--json", action="store_true", help="list the findings, with rule and position")
-    check = command("check", "configs", "validate a config, run its rules' examples and print the policy")
+    check = add_command("check", "configs", "validate a config, run its rules' examples and print the policy")
     check.add_argument("file", nargs="?", type=Path, metavar="FILE")
-    convert = command("convert", "configs", "print a Higress or APISIX config as a native one")
+    convert = add_command("convert", "configs", "print a Higress or APISIX config as a native one")
     convert.add_argument("file", type=Path, metavar="FILE")
-    init = command("init", "configs", "write a starter config")
+    init = add_command("init", "configs", "write a starter config")
     init.add_argument("file", nargs="?", type=Path, metavar="FILE", help="default: mitmguard.yaml")
-    command("rules", "configs", "list the rules in force")
-    command("forget", "forgetting", "empty the store of remembered values and kept vaults")
-    command("addon", "configs", 'print the addon\'s path, for: mitmdump -s "$(mitmguard addon)"')
+    add_command("rules", "configs", "list the rules in force")
+    add_command("forget", "forgetting", "empty the store of remembered values and kept vaults")
+    add_command("addon", "configs", 'print the addon\'s path, for: mitmdump -s "$(mitmguard addon)"')
     return parser
 
 
@@ -75,17 +78,22 @@ def main() -> None:
     options, passed = parser.parse_known_args()
     if passed and options.name != "serve":
         parser.error(f"unrecognized arguments: {' '.join(passed)}")
-    options.passed = [each for each in passed if each != "--"]
+    options.passed = [argument for argument in passed if argument != "--"]
+    # Some commands need to know what the user gave, as opposed to the defaults that are filled in below.
     options.named_config = options.config
     options.named_confdir = options.confdir
-    options.config = (options.config or Path(os.environ.get("MITMGUARD_CONFIG") or shipped.CONFIG)).expanduser()
+    default_config = Path(os.environ.get("MITMGUARD_CONFIG") or shipped.CONFIG)
+    options.config = (options.config or default_config).expanduser()
     options.confdir = (options.confdir or Path("~/.mitmproxy")).expanduser().resolve()
     try:
-        sys.exit(getattr(import_module(f"guards.cli.{options.module}"), options.name)(options))
+        module = import_module(f"guards.cli.{options.module}")
+        run_command = getattr(module, options.name)
+        sys.exit(run_command(options))
     except (ConfigError, Failed) as error:
         print(paint("mitmguard:", "red", sys.stderr), error, file=sys.stderr)
         sys.exit(error.code if isinstance(error, Failed) else 1)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # the reader has had enough, as `head` does
+        # The reader, such as `head`, has closed the pipe. Python's last flush of the output must not fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     except KeyboardInterrupt:
         sys.exit(130)

@@ -12,6 +12,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import PureWindowsPath
+from typing import NamedTuple
 
 from guards.cli.terminal import Failed, tell
 
@@ -20,16 +21,21 @@ _ELSEWHERE = "has the model called from another process or machine, which does n
 _CONTAINER = "runs the agent in a container, which does not get the proxy's variables"
 _HELP_SECONDS = 30
 _LAUNCHERS = ("npx", "bunx", "pnpx", "pnpm", "npm", "yarn", "env", "node", "exec", "dlx")
+# These turn on Gemini's sandbox without naming its kind. On macOS, that sandbox is not a container.
+_GEMINI_DEFAULT_SANDBOX = ("-s", "--sandbox", "GEMINI_SANDBOX=1", "GEMINI_SANDBOX=true")
+_GEMINI_CONTAINER = ["GEMINI_SANDBOX=docker", "GEMINI_SANDBOX=podman"]
+if sys.platform != "darwin":
+    _GEMINI_CONTAINER += _GEMINI_DEFAULT_SANDBOX
 
 
 @dataclass(frozen=True)
 class Agent:
     names: tuple[str, ...]
-    """Of its program and of its package."""
+    """The name of its program, and then that of its package."""
     refused: Mapping[str, str] = field(default_factory=dict)
-    """Options, subcommands and `VARIABLE=value` settings, each with the reason."""
+    """The options, subcommands and `VARIABLE=value` settings that `run` refuses, each with the reason."""
     flag: str = ""
-    """Keeps it from using its daemon."""
+    """The flag that keeps the agent from using its daemon."""
     without_daemon: tuple[str, ...] = ()
     """Subcommands that do not need the flag."""
     variables: Mapping[str, str] = field(default_factory=dict)
@@ -57,78 +63,84 @@ AGENTS = (
         variables={"CLAUDE_CODE_DISABLE_AGENT_VIEW": "1"},  # or `/background` would move a session to the daemon
         takes_value=("--add-dir", "--agent", "--plugin-dir", "-n", "--name", "-r", "--resume", "-w", "--worktree"),
     ),
-    Agent(
-        ("gemini", "@google/gemini-cli"),
-        refused={
-            **dict.fromkeys(("GEMINI_SANDBOX=docker", "GEMINI_SANDBOX=podman"), _CONTAINER),
-            # On macOS the sandbox is no container unless one is named.
-            **dict.fromkeys(
-                () if sys.platform == "darwin" else ("-s", "--sandbox", "GEMINI_SANDBOX=1", "GEMINI_SANDBOX=true"),
-                _CONTAINER,
-            ),
-        },
-    ),
+    Agent(("gemini", "@google/gemini-cli"), refused=dict.fromkeys(_GEMINI_CONTAINER, _CONTAINER)),
     Agent(("opencode", "opencode-ai"), refused=dict.fromkeys(("attach", "--attach"), _ELSEWHERE)),
 )
 
 VARIABLES = {name: value for agent in AGENTS for name, value in agent.variables.items()}
-"""Set for any command, since a script may start an agent."""
+"""`run` sets these for every command, since a script may start an agent."""
+
+
+class _Invocation(NamedTuple):
+    agent: Agent
+    program: list[str]
+    """The command up to and including the agent's name. It may begin with a launcher, such as `npx -y`."""
+    arguments: list[str]
 
 
 def prepare(command: list[str]) -> list[str]:
-    """The command to start. Raises Failed."""
-    found = _agent_in(command)
-    if found is None:
+    """Returns the command to start, with any flag that it needs. Raises Failed if it would go round the proxy."""
+    invocation = _find_agent(command)
+    if invocation is None:
         return command
-    agent, position = found
-    program = command[: position + 1]
-    arguments = command[position + 1 :]
-    own = arguments[: arguments.index("--")] if "--" in arguments else arguments
-    subcommands = list(_subcommands(agent, own))
-    options = [argument.partition("=")[0] for argument in own if argument.startswith("-") and "=false" not in argument]
-    settings = [*program, *(f"{name}={value}" for name, value in os.environ.items())]
-    for used in (*options, *subcommands, *(setting for setting in settings if "=" in setting)):
+    agent, program, arguments = invocation
+    # After `--`, no word is an option or a subcommand.
+    parsed = arguments[: arguments.index("--")] if "--" in arguments else arguments
+    subcommands = list(_possible_subcommands(agent, parsed))
+    options = [word.partition("=")[0] for word in parsed if word.startswith("-") and "=false" not in word]
+    variables = [word for word in program if "=" in word]  # as in `env NAME=value gemini`
+    variables += [f"{name}={value}" for name, value in os.environ.items()]
+    for used in (*options, *subcommands, *variables):
         if reason := agent.refused.get(used):
             raise Failed(f"{agent.names[0]} is not started: `{used}` {reason}", 2)
-    needs_flag = agent.flag and agent.flag not in options and set(subcommands).isdisjoint(agent.without_daemon)
-    if needs_flag and _knows(program, agent.flag):
+    lacks_flag = agent.flag and agent.flag not in options
+    may_use_daemon = set(subcommands).isdisjoint(agent.without_daemon)
+    needs_flag = lacks_flag and may_use_daemon
+    if needs_flag and _accepts_flag(program, agent.flag):
         tell(f"added {agent.flag}, since a daemon of {agent.names[0]} would not use the proxy")
         arguments = [agent.flag, *arguments]
     return program + arguments
 
 
-def _agent_in(command: list[str]) -> tuple[Agent, int] | None:
-    """With its place in the command, which may begin with a launcher such as `npx -y`."""
+def _find_agent(command: list[str]) -> _Invocation | None:
+    """Looks for an agent's name at the start of the command, past any launcher with its options and variables."""
     for position, word in enumerate(command):
-        package = re.sub(r"(?<=.)@[^/\\]*$", "", word)
-        program = PureWindowsPath(package).stem.lower()  # such a path may have either kind of slash
+        package = re.sub(r"(?<=.)@[^/\\]*$", "", word)  # without a version, such as @latest
+        program = PureWindowsPath(package).stem.lower()  # a Windows path may have either kind of slash
         for agent in AGENTS:
             if package in agent.names or program == agent.names[0]:
-                return agent, position
-        if not (program in _LAUNCHERS or word.startswith("-") or "=" in word):
+                return _Invocation(agent, command[: position + 1], command[position + 1 :])
+        belongs_to_launcher = program in _LAUNCHERS or word.startswith("-") or "=" in word
+        if not belongs_to_launcher:
             return None
     return None
 
 
-def _subcommands(agent: Agent, arguments: list[str]) -> Iterator[str]:
-    """The words that may be the subcommand, each also with the word after it. One after an option may be its value."""
-    for before, word, after in zip(["", *arguments], arguments, [*arguments[1:], ""], strict=False):
-        if word.startswith("-") or before in agent.takes_value:
+def _possible_subcommands(agent: Agent, arguments: list[str]) -> Iterator[str]:
+    """Yields each word that may be the subcommand, alone and with the next word, as in `app-server daemon`.
+
+    A word that follows an option may be that option's value or the subcommand, so the search goes on past it.
+    """
+    previous_words = ["", *arguments]
+    next_words = [*arguments[1:], ""]
+    for previous_word, word, next_word in zip(previous_words, arguments, next_words, strict=False):
+        if word.startswith("-") or previous_word in agent.takes_value:
             continue
         yield word
-        yield f"{word} {after}"
-        if not before.startswith("-") or "=" in before:
+        yield f"{word} {next_word}"
+        may_be_value = previous_word.startswith("-") and "=" not in previous_word
+        if not may_be_value:
             return
 
 
-def _knows(program: list[str], flag: str) -> bool:
-    """A version from before the daemon would reject the flag. In doubt, it is added."""
+def _accepts_flag(program: list[str], flag: str) -> bool:
+    """Asks the program's help, because a version from before the daemon would reject the flag. In doubt, says yes."""
     try:
         result = subprocess.run(
             [*program, "--help"], stdin=subprocess.DEVNULL, capture_output=True, timeout=_HELP_SECONDS, check=True
         )
     except FileNotFoundError:
-        return False  # starting it will say so
+        return False  # `run` reports the missing program when it tries to start it
     except (OSError, subprocess.SubprocessError):
         return True
     return flag.encode() in result.stdout or b"Usage" not in result.stdout

@@ -1,4 +1,4 @@
-"""A proxy on a free loopback port, for as long as a command needs it."""
+"""Runs the proxy as a child process on a free loopback port, for as long as a command needs it."""
 
 import json
 import os
@@ -14,8 +14,10 @@ from typing import Any, Self
 from guards.cli.terminal import Failed
 from guards.proxy.journal import Entry, Journal
 
-_START_SECONDS = 900  # a model of names may have to be downloaded
+_START_SECONDS = 900  # the model that finds names may have to be downloaded first
 _STOP_SECONDS = 10
+# What is cut from the log before it is shown: timestamps, the "mitmguard: " prefix and the "Loading script" line.
+_LOG_NOISE = re.compile(r"(?m)^(?:\[[\d:.]+\] )?(?:Loading script.*\n|mitmguard: )?")
 
 
 class ChildProxy:
@@ -23,27 +25,28 @@ class ChildProxy:
         self._folder = tempfile.TemporaryDirectory(prefix="mitmguard-")
         self._log = Path(self._folder.name, "log")
         self._journal = Journal(Path(self._folder.name, "journal"))
-        own = ["-p", "0", "--set", f"guard_config={config}", "--set", f"confdir={confdir}"]
-        if web and not any(each.startswith("web_port=") for each in arguments):
-            with socket.create_server(("127.0.0.1", 0)) as free:
-                own += ["--set", f"web_port={free.getsockname()[1]}"]
-        self._web, self._arguments = web, own + arguments
+        base_arguments = ["-p", "0", "--set", f"guard_config={config}", "--set", f"confdir={confdir}"]
+        if web and not any(argument.startswith("web_port=") for argument in arguments):
+            base_arguments += ["--set", f"web_port={_free_port()}"]
+        self._web = web
+        self._arguments = base_arguments + arguments
 
     def __enter__(self) -> Self:
         with self._log.open("wb") as log:
             self._process = subprocess.Popen(
-                # -P: a module in the working directory, which may be a stranger's, must not be imported.
+                # -P keeps Python from importing modules from the working directory, which may be a stranger's.
                 [sys.executable, "-P", "-m", "guards.proxy.main"],
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
                 env=os.environ | {"PYTHONUNBUFFERED": "1", "PYTHONIOENCODING": "utf-8"},
-                start_new_session=True,  # Ctrl-C is the command's to handle
+                start_new_session=True,  # Ctrl-C must reach only the user's command, not the proxy
             )
         assert self._process.stdin
         try:
-            order = [self._web, self._arguments, str(self._journal.path)]
-            self._process.stdin.write(json.dumps(order).encode() + b"\n")
+            # The arguments go through standard input, because they may hold a password.
+            start_message = [self._web, self._arguments, str(self._journal.path)]
+            self._process.stdin.write(json.dumps(start_message).encode() + b"\n")
             self._process.stdin.flush()
             listening = self._await_listening()
             self.url = _url_of(listening["addresses"])
@@ -62,7 +65,7 @@ class ChildProxy:
         return self._log.read_text("utf-8", "replace")
 
     def stop(self) -> list[Entry]:
-        """Returns what the proxy has noted of each guarded exchange."""
+        """Ends the proxy by closing its standard input, and returns its report of each guarded exchange."""
         assert self._process.stdin
         if not self._process.stdin.closed:
             self._process.stdin.close()
@@ -77,17 +80,24 @@ class ChildProxy:
         deadline = time.monotonic() + _START_SECONDS
         while not (entries := self._journal.read("listening")):
             if self._process.poll() is not None or time.monotonic() > deadline:
-                said = re.sub(r"(?m)^(?:\[[\d:.]+\] )?(?:Loading script.*\n|mitmguard: )?", "", self.log).strip()
-                raise Failed(f"the proxy did not start:\n{said}")
+                cause = _LOG_NOISE.sub("", self.log).strip()
+                raise Failed(f"the proxy did not start:\n{cause}")
             time.sleep(0.02)
         return entries[0]
 
 
+def _free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return int(server.getsockname()[1])
+
+
 def _url_of(addresses: list[list[Any]]) -> str:
-    """Of the proxy that listens at these hosts and ports."""
+    """Returns the URL at which a client reaches a proxy that listens at these hosts and ports."""
     if not addresses:
         raise Failed("the proxy listens on no port. Check the options `server` and `mode`")
     host, port, *_ = addresses[0]
-    if host in ("0.0.0.0", "::"):
-        host = "127.0.0.1" if host == "0.0.0.0" else "::1"
+    if host == "0.0.0.0":
+        host = "127.0.0.1"
+    elif host == "::":
+        host = "::1"
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from guards.cli.terminal import Failed, paint, tell
 from guards.common import shipped
 from guards.config.gateways.translate import translate
 from guards.config.load import Loaded, load
-from guards.config.schema import Match, Route, Settings
+from guards.config.schema import Match, Route, Scope, Settings
 from guards.config.source import Source
 from guards.pipeline.history import History
 from guards.pipeline.policy import Policies, Policy
@@ -27,25 +28,38 @@ def load_and_warn(path: Path) -> Loaded:
 
 
 def policy_of(loaded: Loaded, key: bytes) -> Policy:
-    """That of a chat call to no host in particular."""
-    return Policies(loaded, key, MemoryStore(), History()).choose(Head("POST", "", "/v1/chat/completions", {}))
+    """Returns the policy for a chat call to no host in particular."""
+    policies = Policies(loaded, key, MemoryStore(), History())
+    return policies.choose(Head("POST", "", "/v1/chat/completions", {}))
 
 
-def _names(items: Any) -> str:
+def _join(items: Iterable[str]) -> str:
     return ", ".join(items) or "none"
 
 
+def _describe_scope(scope: Scope) -> str:
+    parts = []
+    if scope.formats:
+        parts.append("known formats")
+    parts += scope.jsonpath
+    if scope.raw:
+        parts.append("raw")
+    return _join(parts)
+
+
 def _describe(loaded: Loaded, settings: Settings) -> dict[str, str]:
-    """No word and no credential: this output gets pasted into bug reports."""
-    mask, deny, scope = settings.mask, settings.deny, settings.scope
-    words = len(deny.words) + sum(len(loaded.word_lists[name][0]) for name in deny.lists)
-    packs, lists = (_names(Path(path).name for path in paths) for paths in (mask.packs, deny.lists))
+    """Sums up the settings without any denied word or credential, because users paste this into bug reports."""
+    mask = settings.mask
+    deny = settings.deny
+    word_count = len(deny.words) + sum(len(loaded.word_lists[name].words) for name in deny.lists)
+    packs = _join(Path(path).name for path in mask.packs)
+    lists = _join(Path(path).name for path in deny.lists)
     names = f"; names by {mask.names.model}" if mask.names else ""
     lines = {
-        "scope": _names(["known formats"] * scope.formats + scope.jsonpath + ["raw"] * scope.raw),
-        "mask": f"{len(loaded.rules(mask))} rules; packs: {packs}; skipped: {_names(mask.skip)}{names}",
-        "deny": f"{words} words; lists: {lists}; rules: {_names(deny.rules)}; status {deny.status}",
-        "moderation": _names(f"{each.provider} ({_names(each.check)})" for each in settings.moderation),
+        "scope": _describe_scope(settings.scope),
+        "mask": f"{len(loaded.rules(mask))} rules; packs: {packs}; skipped: {_join(mask.skip)}{names}",
+        "deny": f"{word_count} words; lists: {lists}; rules: {_join(deny.rules)}; status {deny.status}",
+        "moderation": _join(f"{moderator.provider} ({_join(moderator.check)})" for moderator in settings.moderation),
         "mode": settings.mode,
         "otherwise": f"on_error: {settings.on_error}; binary: {settings.binary}; unknown: {settings.unknown}",
     }
@@ -63,12 +77,12 @@ def check(options: Namespace) -> int:
     path = options.file or options.config
     loaded = load_and_warn(path)
     config = loaded.config
-    policy_of(loaded, b"")  # some mistakes show only when it is compiled
-    policies = [
-        *((_title(route.match), route.over(config)) for route in config.routes),
-        ("Other requests" if config.routes else "Every request", config),
-    ]
-    every_rule = {id(rule): rule for _, settings in policies for rule in loaded.rules(settings.mask)}.values()
+    policy_of(loaded, b"")  # some mistakes show only when the policy is compiled
+    policies: list[tuple[str, Settings]] = [(_title(route.match), route.over(config)) for route in config.routes]
+    policies.append(("Other requests" if config.routes else "Every request", config))
+    # Routes share rules, and each rule is to be run and counted once.
+    rules_by_id = {id(rule): rule for _, settings in policies for rule in loaded.rules(settings.mask)}
+    every_rule = rules_by_id.values()
     for rule in every_rule:
         try:
             rule.run_examples()
@@ -83,12 +97,12 @@ def check(options: Namespace) -> int:
     return 0
 
 
-def _written(value: Any) -> Any:
-    """Plain data, without the keys that say nothing."""
+def _plain_data(value: Any) -> Any:
+    """Prepares data for `yaml.safe_dump`: drops keys whose value is None, and turns subclasses of str into str."""
     if isinstance(value, dict):
-        return {str(key): _written(each) for key, each in value.items() if each is not None}
+        return {str(key): _plain_data(member) for key, member in value.items() if member is not None}
     if isinstance(value, list):
-        return [_written(each) for each in value]
+        return [_plain_data(item) for item in value]
     return str(value) if isinstance(value, str) else value
 
 
@@ -99,12 +113,14 @@ def convert(options: Namespace) -> int:
         raise Failed(f"{options.file} is not a Higress or APISIX config")
     for warning in source.warnings:
         tell(warning)
-    sys.stdout.buffer.write(yaml.safe_dump(_written(native), allow_unicode=True, sort_keys=False, encoding="utf-8"))
+    converted = yaml.safe_dump(_plain_data(native), allow_unicode=True, sort_keys=False, encoding="utf-8")
+    sys.stdout.buffer.write(converted)
     return 0
 
 
 def init(options: Namespace) -> int:
     path = options.file or options.named_config or Path("mitmguard.yaml")
+    # The starter is the built-in config with another opening comment.
     _, _, body = shipped.CONFIG.read_text("utf-8").partition("\n\n")
     try:
         with path.open("x", encoding="utf-8") as file:
@@ -120,7 +136,8 @@ def rules(options: Namespace) -> int:
     settings = policy_of(loaded, b"").settings
     for rule in loaded.rules(settings.mask):
         action = "deny" if rule.name in settings.deny.rules else rule.type
-        print(f"{paint(f'{rule.name:22}', 'bold')} {action:12} {rule.description}".rstrip())
+        name = paint(f"{rule.name:22}", "bold")
+        print(f"{name} {action:12} {rule.description}".rstrip())
     return 0
 
 

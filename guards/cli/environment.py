@@ -14,30 +14,45 @@ import certifi
 from guards.cli.terminal import Failed
 from guards.proxy.main import certificate_authority
 
-_PROXY = ("HTTPS_PROXY", "https_proxy", "HTTP_PROXY", "http_proxy", "ALL_PROXY", "all_proxy")
-# Python, Go and Ruby; requests; curl; the AWS tools; Node; git; pip; Deno; httplib2; gRPC.
-_TRUST = (
-    *("SSL_CERT_FILE", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "AWS_CA_BUNDLE", "NODE_EXTRA_CA_CERTS"),
-    *("GIT_SSL_CAINFO", "PIP_CERT", "DENO_CERT", "HTTPLIB2_CA_CERTS", "GRPC_DEFAULT_SSL_ROOTS_FILE_PATH"),
+_PROXY_VARIABLES = ("HTTPS_PROXY", "https_proxy", "HTTP_PROXY", "http_proxy", "ALL_PROXY", "all_proxy")
+_TRUST_VARIABLES = (
+    "SSL_CERT_FILE",  # Python, Go and Ruby
+    "REQUESTS_CA_BUNDLE",
+    "CURL_CA_BUNDLE",
+    "AWS_CA_BUNDLE",
+    "NODE_EXTRA_CA_CERTS",
+    "GIT_SSL_CAINFO",
+    "PIP_CERT",
+    "DENO_CERT",
+    "HTTPLIB2_CA_CERTS",
+    "GRPC_DEFAULT_SSL_ROOTS_FILE_PATH",
 )
 _CERTIFICATE = re.compile(rb"(?s)-----BEGIN CERTIFICATE-----.*?-----END CERTIFICATE-----")
 
 
+def _values_of(names: tuple[str, ...]) -> list[str]:
+    """Returns the values of those of the environment variables that are set and not empty."""
+    return [os.environ[name] for name in names if os.environ.get(name)]
+
+
 def bundle(confdir: Path) -> Path:
-    """A file with the proxy's CA and every root that is trusted now. The system's store is not touched."""
-    system = ssl.get_default_verify_paths().openssl_cafile
-    sources = [str(certificate_authority(confdir)), certifi.where(), system, *filter(None, map(os.environ.get, _TRUST))]
-    files = [Path(source) for source in dict.fromkeys(sources) if Path(source).is_file()]
-    content = b"\n".join(dict.fromkeys(pem for file in files for pem in _CERTIFICATE.findall(file.read_bytes())))
-    # Named by its content, so that it never changes under a client that is using it.
+    """Returns a file with the proxy's CA and every root that is trusted now. The system's store is not touched."""
+    system_roots = ssl.get_default_verify_paths().openssl_cafile
+    sources = [str(certificate_authority(confdir)), certifi.where(), system_roots, *_values_of(_TRUST_VARIABLES)]
+    certificates = []
+    for source in dict.fromkeys(sources):
+        if Path(source).is_file():
+            certificates += _CERTIFICATE.findall(Path(source).read_bytes())
+    content = b"\n".join(dict.fromkeys(certificates))
+    # The file is named by its content, so that it never changes under a client that is using it.
     name = f"mitmguard-roots-{sha256(content).hexdigest()[:8]}.pem"
     try:
-        return _written(confdir / name, content)
-    except OSError:  # a confdir that is only readable
-        return _written(Path(tempfile.mkdtemp(prefix="mitmguard-"), name), content)
+        return _write_if_missing(confdir / name, content)
+    except OSError:  # the confdir may be read-only
+        return _write_if_missing(Path(tempfile.mkdtemp(prefix="mitmguard-"), name), content)
 
 
-def _written(path: Path, content: bytes) -> Path:
+def _write_if_missing(path: Path, content: bytes) -> Path:
     if not path.exists():
         with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
             draft.write(content + b"\n")
@@ -47,27 +62,29 @@ def _written(path: Path, content: bytes) -> Path:
 
 
 def company_proxy() -> list[str]:
-    """mitmproxy's arguments for going on through the proxy that the environment names, if any."""
-    address = next(filter(None, map(os.environ.get, _PROXY)), None)
-    if not address:
+    """Returns the arguments that make mitmproxy forward through the proxy that the environment names, if any."""
+    addresses = _values_of(_PROXY_VARIABLES)
+    if not addresses:
         return []
+    address = addresses[0]
     url = urlsplit(address if "://" in address else f"http://{address}")
     if url.scheme not in ("http", "https"):
         raise Failed(f"the proxy in the environment is {url.scheme}, and only an HTTP one can be chained")
-    login = f"{unquote(url.username)}:{unquote(url.password or '')}" if url.username else None
-    return [
-        "--mode",
-        f"upstream:{url.scheme}://{url.netloc.rpartition('@')[2]}",
-        *(["--upstream-auth", login] if login else []),
-    ]
+    host_and_port = url.netloc.rpartition("@")[2]
+    arguments = ["--mode", f"upstream:{url.scheme}://{host_and_port}"]
+    if url.username:
+        arguments += ["--upstream-auth", f"{unquote(url.username)}:{unquote(url.password or '')}"]
+    return arguments
 
 
 def variables(proxy_url: str, roots: Path, keep_exceptions: bool = False) -> dict[str, str]:
-    preload = "--require " + json.dumps(str(Path(__file__).with_name("node_proxy.cjs")), ensure_ascii=False)
-    node_options = os.environ.get("NODE_OPTIONS", "").replace(preload, "")
-    return {
-        **dict.fromkeys(_PROXY, proxy_url),
-        **dict.fromkeys(() if keep_exceptions else ("NO_PROXY", "no_proxy"), ""),
-        **dict.fromkeys(_TRUST, str(roots)),
-        "NODE_OPTIONS": f"{preload} {node_options}".strip(),
-    }
+    """Returns the variables for a client. Unless `keep_exceptions`, they clear NO_PROXY, so that no host is exempt."""
+    client_variables = dict.fromkeys(_PROXY_VARIABLES, proxy_url)
+    if not keep_exceptions:
+        client_variables |= {"NO_PROXY": "", "no_proxy": ""}
+    client_variables |= dict.fromkeys(_TRUST_VARIABLES, str(roots))
+    script = Path(__file__).with_name("node_proxy.cjs")
+    preload = "--require " + json.dumps(str(script), ensure_ascii=False)
+    other_node_options = os.environ.get("NODE_OPTIONS", "").replace(preload, "")
+    client_variables["NODE_OPTIONS"] = f"{preload} {other_node_options}".strip()
+    return client_variables

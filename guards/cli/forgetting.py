@@ -12,7 +12,10 @@ from guards.store import sqlite
 
 
 def forget(options: Namespace) -> int:
-    """The file goes first, and also with a `store`: it may be left from before that was set."""
+    """Empties the SQLite file, and then Redis if the config has a `store`.
+
+    The file is emptied in either case, because it may be left from before `store` was set.
+    """
     path = options.confdir / sqlite.FILE_NAME
     try:
         if path.exists():

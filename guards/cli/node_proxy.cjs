@@ -5,24 +5,34 @@ const http = require("node:http");
 const net = require("node:net");
 const tls = require("node:tls");
 
+// Whether NO_PROXY names the host or a domain that it is in.
 function isExcepted(host) {
   const names = (process.env.NO_PROXY || process.env.no_proxy || "").split(/[\s,]+/).filter(Boolean);
   return names.some((name) => name === "*" || `.${host}`.endsWith(name.replace(/^\*?\.?/, ".")));
 }
 
-function open(proxy, host, port, tlsOptions, done) {
-  const direct = isExcepted(host) || (host === proxy.hostname && String(port) === proxy.port);
+// Calls `done` with a socket to the host: through a CONNECT tunnel, and with TLS if `tlsOptions` is given.
+function openSocket(proxy, host, port, tlsOptions, done) {
+  const isProxyItself = host === proxy.hostname && String(port) === proxy.port;
+  const direct = isExcepted(host) || isProxyItself;
   const socket = direct ? net.connect(port, host) : net.connect(proxy.port, proxy.hostname);
   const ready = () => {
     socket.off("error", done);
     if (!tlsOptions) return done(null, socket);
     const servername = tlsOptions.servername || (net.isIP(host) ? undefined : host);
     const secure = tls.connect({ ...tlsOptions, host, servername, socket });
-    secure.once("error", done).once("secureConnect", () => done(null, secure.off("error", done)));
+    secure.once("error", done);
+    secure.once("secureConnect", () => {
+      secure.off("error", done);
+      done(null, secure);
+    });
   };
   socket.once("error", done);
-  if (direct) return void socket.once("connect", ready);
-  const target = `${net.isIPv6(host) ? `[${host}]` : host}:${port}`;
+  if (direct) {
+    socket.once("connect", ready);
+    return;
+  }
+  const target = net.isIPv6(host) ? `[${host}]:${port}` : `${host}:${port}`;
   socket.write(`CONNECT ${target} HTTP/1.1\r\nHost: ${target}\r\n\r\n`);
   socket.once("data", (head) => {
     const status = head.toString("latin1").split("\r\n")[0];
@@ -40,7 +50,7 @@ if (process.env.HTTPS_PROXY) {
     const isProxyAgent = this.createSocket !== tunnel;
     const hasOwnSocket = options.socketPath || (options.socket && !tunnels.has(options.socket));
     if (isProxyAgent || hasOwnSocket) return createSocket.apply(this, arguments);
-    open(proxy, options.host || "localhost", options.port || this.defaultPort, null, (error, socket) => {
+    openSocket(proxy, options.host || "localhost", options.port || this.defaultPort, null, (error, socket) => {
       if (error) return done(error);
       tunnels.add(socket);
       createSocket.call(this, request, { ...options, socket }, done); // https starts TLS on a socket it is given
@@ -54,7 +64,9 @@ if (process.env.HTTPS_PROXY) {
     void new Response(); // makes Node create fetch's dispatcher, whose class it does not export
     const connect = ({ hostname, port, protocol, servername }, done) => {
       const secure = protocol === "https:" && { servername, ALPNProtocols: ["http/1.1"] };
-      open(proxy, hostname.replace(/^\[|\]$/g, ""), port || (secure ? 443 : 80), secure, done);
+      const host = hostname.replace(/^\[|\]$/g, ""); // an IPv6 address comes in brackets
+      const defaultPort = secure ? 443 : 80;
+      openSocket(proxy, host, port || defaultPort, secure, done);
     };
     for (const version of [1, 2]) {
       const key = Symbol.for(`undici.globalDispatcher.${version}`);

@@ -15,7 +15,8 @@ from guards.cli.summary import summary_of
 from guards.cli.terminal import Failed, tell
 from guards.proxy import main
 
-_FORWARDED = ("SIGINT", "SIGQUIT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2")
+_FORWARDED_SIGNALS = ("SIGINT", "SIGQUIT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2")
+# The lines of the proxy's log that `run` repeats when the command has ended.
 _TROUBLE = re.compile(r"mitmguard: (.*(?:unguarded|could not guard|old policy|in this process|store cannot).*)")
 
 
@@ -23,23 +24,23 @@ def run(options: Namespace) -> int:
     command = options.command[1:] if options.command[:1] == ["--"] else options.command
     if not command:
         raise Failed("name the command, as in: mitmguard run -- claude", 2)
-    _take_own_settings(options)
+    _fold_settings_into_options(options)
     command = agents.prepare(command)
-    roots, chain = environment.bundle(options.confdir), environment.company_proxy()
-    settings = [f"ssl_verify_upstream_trusted_ca={roots}"]
-    settings = [each for each in settings if not any(own.startswith(each.partition("=")[0]) for own in options.set)]
-    arguments = [*chain, *(part for setting in settings + options.set for part in ("--set", setting))]
+    roots = environment.bundle(options.confdir)
+    chain_arguments = environment.company_proxy()
+    arguments = chain_arguments + _set_arguments(options.set, roots)
     with ChildProxy(options.config, options.confdir, arguments, options.web) as proxy:
         warnings = re.findall(r"mitmguard: (?!guarding with)(.*)", proxy.log)
         for warning in warnings:
             tell(warning)
-        # Those hosts cannot be reached through the company's proxy, so they have to stay direct.
-        if chain and (excepted := os.environ.get("NO_PROXY") or os.environ.get("no_proxy")):
+        # The hosts in NO_PROXY cannot be reached through the company's proxy, so they have to stay direct.
+        excepted = os.environ.get("NO_PROXY") or os.environ.get("no_proxy")
+        if chain_arguments and excepted:
             tell(f"hosts in NO_PROXY are not guarded: {excepted}")
         if proxy.web_url:
             tell(f"mitmweb is at {proxy.web_url}")
-        proxy_variables = environment.variables(proxy.url, roots, bool(chain))
-        code = _wait_for(command, {**os.environ, **proxy_variables, **agents.VARIABLES})
+        proxy_variables = environment.variables(proxy.url, roots, keep_exceptions=bool(chain_arguments))
+        code = _run_command(command, {**os.environ, **proxy_variables, **agents.VARIABLES})
         reports = proxy.stop()
         troubles = [line for line in dict.fromkeys(_TROUBLE.findall(proxy.log)) if line not in warnings]
         for line in summary_of(reports) + troubles:
@@ -47,11 +48,24 @@ def run(options: Namespace) -> int:
     return code
 
 
-def _take_own_settings(options: Namespace) -> None:
+def _set_arguments(user_settings: list[str], roots: Path) -> list[str]:
+    """Returns mitmproxy's `--set` arguments. The proxy trusts `roots` upstream, unless the user sets that option."""
+    arguments = []
+    if not any(setting.startswith("ssl_verify_upstream_trusted_ca") for setting in user_settings):
+        arguments += ["--set", f"ssl_verify_upstream_trusted_ca={roots}"]
+    for setting in user_settings:
+        arguments += ["--set", setting]
+    return arguments
+
+
+def _fold_settings_into_options(options: Namespace) -> None:
     """`--set guard_config=FILE` means `--config FILE`, and `--set confdir=DIR` means `--confdir DIR`."""
     for option, flag in (("guard_config", "config"), ("confdir", "confdir")):
-        settings = [each for each in options.set if each.startswith(f"{option}=")]
-        if len(settings) + bool(getattr(options, f"named_{flag}")) > 1:
+        settings = [setting for setting in options.set if setting.startswith(f"{option}=")]
+        times_given = len(settings)
+        if getattr(options, f"named_{flag}"):
+            times_given += 1
+        if times_given > 1:
             raise Failed(f"{option} is given twice. Give one of --{flag} and --set {option}, once", 2)
         for setting in settings:
             options.set.remove(setting)
@@ -59,27 +73,32 @@ def _take_own_settings(options: Namespace) -> None:
                 setattr(options, flag, Path(path).expanduser().resolve())
 
 
-def _wait_for(command: list[str], variables: dict[str, str]) -> int:
+def _run_command(command: list[str], variables: dict[str, str]) -> int:
+    """Runs the command, passes signals on to it, and returns its exit code as a shell would."""
     process: subprocess.Popen[bytes] | None = None
-    early: list[int] = []
+    signals_before_start: list[int] = []
 
     def forward(number: int, _: object) -> None:
         if process is None:
-            early.append(number)
+            signals_before_start.append(number)
+            return
         # The terminal sends these two to the command as well, and a second Ctrl-C often means quit.
-        elif signal.Signals(number).name not in ("SIGINT", "SIGQUIT") or not _is_in_foreground():
+        is_from_terminal = signal.Signals(number).name in ("SIGINT", "SIGQUIT") and _is_in_foreground()
+        if not is_from_terminal:
             process.send_signal(number)
 
-    for name in (name for name in _FORWARDED if hasattr(signal, name)):
-        signal.signal(getattr(signal, name), forward)
+    for name in _FORWARDED_SIGNALS:
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), forward)
     try:
         process = subprocess.Popen(command, env=variables, close_fds=False)
     except OSError as error:
-        raise Failed(f"{command[0]}: {error.strerror}", 127 if isinstance(error, FileNotFoundError) else 126) from None
-    for number in early:
+        code = 127 if isinstance(error, FileNotFoundError) else 126
+        raise Failed(f"{command[0]}: {error.strerror}", code) from None
+    for number in signals_before_start:
         process.send_signal(number)
     code = process.wait()
-    return code if code >= 0 else 128 - code
+    return code if code >= 0 else 128 - code  # -N means that signal N ended it, which a shell reports as 128 + N
 
 
 def _is_in_foreground() -> bool:
@@ -90,8 +109,12 @@ def _is_in_foreground() -> bool:
 
 def serve(options: Namespace) -> int:
     settings = {"guard_config": options.named_config, "confdir": options.confdir}
-    unset = {k: v for k, v in settings.items() if v and not any(each.startswith(f"{k}=") for each in options.passed)}
-    main.serve(options.web, [*(part for k, v in unset.items() for part in ("--set", f"{k}={v}")), *options.passed])
+    arguments = []
+    for option, value in settings.items():
+        is_set_by_user = any(argument.startswith(f"{option}=") for argument in options.passed)
+        if value and not is_set_by_user:
+            arguments += ["--set", f"{option}={value}"]
+    main.serve(options.web, arguments + options.passed)
     return 0
 
 
@@ -99,9 +122,11 @@ def env(options: Namespace) -> int:
     roots = environment.bundle(options.confdir)
     for name, value in environment.variables(f"http://127.0.0.1:{options.port}", roots).items():
         if options.shell == "powershell":
-            print("$env:{} = '{}'".format(name, value.replace("'", "''")))
+            escaped = value.replace("'", "''")
+            print(f"$env:{name} = '{escaped}'")
         elif options.shell == "fish":
-            print("set -gx {} '{}';".format(name, value.replace("\\", "\\\\").replace("'", "\\'")))
+            escaped = value.replace("\\", "\\\\").replace("'", "\\'")
+            print(f"set -gx {name} '{escaped}';")
         else:
             print(f"export {name}={shlex.quote(value)}")
     return 0

@@ -22,46 +22,59 @@ from guards.wire.body import Body
 
 def _read(path: Path) -> Body:
     try:
-        return Body.salvage(sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes(), "")
+        data = sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
+        return Body.salvage(data, "")
     except OSError as error:
         raise Failed(f"{path}: {error.strerror}") from None
 
 
-def _listed(path: Path, text: str, findings: list[Finding]) -> list[dict[str, object]]:
-    """Lines and columns count from 1, offsets from 0; all in characters. No value is listed."""
-    starts = list(accumulate((len(line) + 1 for line in text.split("\n")), initial=0))
-    listed = []
-    for start, end, rule in sorted({(each.start, each.end, each.rule.name) for each in findings}):
-        line = bisect_right(starts, start)
-        place = {"line": line, "column": start - starts[line - 1] + 1, "start": start, "end": end}
-        listed.append({"file": str(path), "rule": rule, **place})
-    return listed
+def _json_entries(path: Path, text: str, findings: list[Finding]) -> list[dict[str, object]]:
+    """Lists the findings without their values. Lines and columns count from 1 and offsets from 0, in characters."""
+    line_lengths = [len(line) + 1 for line in text.split("\n")]
+    line_starts = list(accumulate(line_lengths, initial=0))
+    distinct = {(finding.start, finding.end, finding.rule.name) for finding in findings}
+    entries = []
+    for start, end, rule in sorted(distinct):
+        line = bisect_right(line_starts, start)
+        column = start - line_starts[line - 1] + 1
+        entries.append({"file": str(path), "rule": rule, "line": line, "column": column, "start": start, "end": end})
+    return entries
+
+
+def _denying_rule(findings: list[Finding], deny_rules: list[str]) -> str | None:
+    for finding in findings:
+        if finding.rule.name in deny_rules:
+            return f"the rule {finding.rule.name}"
+    return None
 
 
 def scan(options: Namespace) -> int:
-    loaded, paths = load_and_warn(options.config), options.files or [Path("-")]
+    loaded = load_and_warn(options.config)
+    paths = options.files or [Path("-")]
     limits.current = loaded.config.limits
     key = placeholder_key(loaded.config.key, options.confdir)
-    policy, bodies = policy_of(loaded, key), [_read(path) for path in paths]
+    policy = policy_of(loaded, key)
+    bodies = [_read(path) for path in paths]
     passages = Passages([body.text for body in bodies])
     sifted = policy.scanner.sift(passages)
     try:
         findings = asyncio.run(find_all(policy, passages, sifted=sifted))
     except GuardError as error:
         raise Failed(str(error)) from None
-    listed, code, denied = [], 0, sifted.denied
-    for at, masked in enumerate(masked_texts(passages, findings, policy.new_vault())):
-        path, body, found = paths[at], bodies[at], findings.get(at, [])
-        rule = next(
-            (f"the rule {each.rule.name}" for each in found if each.rule.name in policy.settings.deny.rules), None
-        )
-        if denier := denied.get(at) or rule:
-            tell(f"{path} would be denied by {denier}")
-            code = 1
+    entries = []
+    exit_code = 0
+    for index, masked in enumerate(masked_texts(passages, findings, policy.new_vault())):
+        path = paths[index]
+        body = bodies[index]
+        file_findings = findings.get(index, [])
+        denied_by = sifted.denied.get(index) or _denying_rule(file_findings, policy.settings.deny.rules)
+        if denied_by:
+            tell(f"{path} would be denied by {denied_by}")
+            exit_code = 1
         if options.json:
-            listed += _listed(path, body.text, found)
-        elif not denier:
+            entries += _json_entries(path, body.text, file_findings)
+        elif not denied_by:
             sys.stdout.buffer.write(body.encode(masked))
     if options.json:
-        print(json.dumps(listed, indent=2))
-    return code
+        print(json.dumps(entries, indent=2))
+    return exit_code
