@@ -87,7 +87,7 @@ def prepare(command: list[str]) -> list[str]:
     # After `--`, no word is an option or a subcommand.
     parsed = arguments[: arguments.index("--")] if "--" in arguments else arguments
     subcommands = list(_possible_subcommands(agent, parsed))
-    options = [word.partition("=")[0] for word in parsed if word.startswith("-") and "=false" not in word]
+    options = [word.partition("=")[0] for word in parsed if word.startswith("-") and word.partition("=")[2] != "false"]
     variables = [word for word in program if "=" in word]  # as in `env NAME=value gemini`
     variables += [f"{name}={value}" for name, value in os.environ.items()]
     for used in (*options, *subcommands, *variables):

@@ -14,6 +14,7 @@ _BYTE_ORDER_MARKS = (
 )
 # NAME=value, NAME="value" or NAME='value', perhaps with a comment after it.
 _ASSIGNMENT = re.compile(r"""[^#=]+=\s*(?:(["'])(?P<quoted>.*)\1.*|(?P<bare>.*?)(?:\s+#.*)?)""")
+_ENV_NAME = re.compile(r"\.env(?:rc)?(?![A-Za-z])")  # `.env.local` and `prod.env`, but not `prod.environment.txt`
 # A .env file also holds ports and switches, which would otherwise be masked wherever they stand.
 _MIN_ENV_VALUE_LENGTH = 8
 
@@ -65,7 +66,7 @@ def read_values(path: Path) -> list[str]:
     """Reads one value from each line. From a file named like `.env`, it reads the values that are assigned."""
     # Where several files were joined into one, a byte-order mark can begin any line.
     lines = [line.removeprefix("\ufeff").strip() for line in read_text(path).splitlines()]
-    if ".env" not in path.name:
+    if not _ENV_NAME.search(path.name):
         return [line for line in lines if line]
     values = []
     for line in lines:

@@ -2,12 +2,12 @@
 
 The strategy:
 
-1. Look each passage up in the cache. A conversation sends its history at every turn, so most are known.
+1. Look each passage up in the cache. History that has to be read again, as when a new value turns up, is known.
 2. Run the prefilter once over the new ones. It says which rules could match on which lines, and which passages may
    hold a denied word. Search those passages for the words. `sift` does these two steps.
 3. Run each rule on its candidate lines only. `scan` does this step and the rest.
-4. Decode the lines that have escapes or full-width characters, run the rules on the result, and map what they find
-   back to the original offsets.
+4. Decode each passage that has escapes or full-width characters, run the rules on the result, and map what they
+   find back to the original offsets.
 5. Cache each passage's findings. A passage with a denied word is not cached. Nor is one in which a rule with a
    replacement found a value, because that finding needs its match, and a match holds the text.
 
@@ -15,13 +15,13 @@ For example, in "to=ada%40example.com" step 3 finds nothing. Step 4 reads it as 
 email rule matches, and reports the offsets of "ada%40example.com".
 """
 
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from operator import attrgetter
 from typing import NamedTuple
 
 from guards.common import limits
-from guards.detect.context import BEFORE
 from guards.detect.passages import Passages
 from guards.detect.prefilter.candidates import MARK, Places, prefilter_for
 from guards.detect.prefilter.lazy_compile import LazyCompile
@@ -31,21 +31,9 @@ from guards.detect.words import WordList
 from guards.text.decoding import WORTH_DECODING, Decoded
 from guards.text.surrogates import utf8
 
+_WORTH_DECODING = re.compile(WORTH_DECODING)
 _FINDING_BYTES = 200  # about what one finding takes in the cache
 _MATCH_OF = attrgetter("match")
-
-
-def _with_lines_before(text: str, runs: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    """Widens each run of lines upwards, because a value's label may stand on the line above it."""
-    widened: list[tuple[int, int]] = []
-    for start, end in runs:
-        previous_end = widened[-1][1] if widened else 0
-        line_break = text.rfind("\n", previous_end, max(start - BEFORE, previous_end))
-        start = line_break + 1 if line_break >= 0 else previous_end
-        if widened and start == previous_end:  # the two runs touch, so they become one
-            start, _ = widened.pop()
-        widened.append((start, end))
-    return widened
 
 
 class Sifted(NamedTuple):
@@ -146,8 +134,8 @@ class Scanner:
 
     def _scan_text(self, text: str, places: Places, budget: TimeBudget) -> list[Finding]:
         plain = self._run_rules(text, places, budget)
-        if encoded_runs := places.get(self._decoding_index):
-            return plain + self._scan_decoded(text, encoded_runs, plain, budget)
+        if self._decoding_index in places and _WORTH_DECODING.search(text):
+            return plain + self._scan_decoded(text, plain, budget)
         return plain
 
     def _run_rules(self, text: str, places: Places, budget: TimeBudget) -> list[Finding]:
@@ -164,25 +152,21 @@ class Scanner:
                     findings.append(Finding(start, end, rule, rank, begin, match if rule.replacement else None))
         return findings
 
-    def _scan_decoded(
-        self, text: str, runs: list[tuple[int, int]], plain: list[Finding], budget: TimeBudget
-    ) -> list[Finding]:
-        """Returns what the rules find in these runs of lines once they are decoded, apart from what is in `plain`."""
+    def _scan_decoded(self, text: str, plain: list[Finding], budget: TimeBudget) -> list[Finding]:
+        """Returns what the rules find in the text once it is decoded, apart from what is in `plain`.
+
+        All of it is decoded, since a value's label or a key's marker may stand many lines from an escape.
+        """
         findings = []
         plain_spans = {finding[:2] for finding in plain}
-        parts = [(start, Decoded(text[start:end])) for start, end in _with_lines_before(text, runs)]
-        all_places = self._prefilter.places([utf8(decoded.text) for _, decoded in parts])
-        for index, places in all_places.items():
-            part_start, decoded = parts[index]
-            for finding in self._run_rules(decoded.text, places, budget):
-                start = part_start + decoded.source_offset(finding.start)
-                end = part_start + decoded.source_offset(finding.end)
-                if (start, end) in plain_spans:
-                    continue
-                # If there is no escape in the value or just before it, the plain scan's answer stands.
-                as_written = text[max(start - 1, 0) : end]
-                as_decoded = decoded.text[max(finding.start - 1, 0) : finding.end]
-                if as_written != as_decoded:
-                    begin = part_start + decoded.source_offset(finding.begin)
-                    findings.append(finding._replace(start=start, end=end, begin=begin))
+        decoded = Decoded(text)
+        places = self._prefilter.places([utf8(decoded.text)]).get(0, {})
+        for finding in self._run_rules(decoded.text, places, budget):
+            start = decoded.source_offset(finding.start)
+            end = decoded.source_offset(finding.end)
+            # If there is no escape in the value or just before it, the plain scan's answer stands.
+            as_written = text[max(start - 1, 0) : end]
+            as_decoded = decoded.text[max(finding.start - 1, 0) : finding.end]
+            if (start, end) not in plain_spans and as_written != as_decoded:
+                findings.append(finding._replace(start=start, end=end, begin=decoded.source_offset(finding.begin)))
         return findings

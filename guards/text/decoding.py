@@ -6,7 +6,7 @@ from bisect import bisect_right
 from functools import lru_cache
 from urllib.parse import unquote
 
-WORTH_DECODING = r"%[2-7][0-9A-Fa-f]|\\(?:/|u00[2-7]|u[4-9fF])|[＋０-９＠-Ｚａ-ｚ]"
+WORTH_DECODING = r"%(?:0[9ADad]|[2-7][0-9A-Fa-f]|[Ee][0-9A-Fa-f]%)|\\(?:/|u[0-9A-Fa-f]{4})|[＂-＋－-：＜-＞＠-～\u3000]"
 """Matches the encodings that could hide a value from the rules. The rules allow for `\\n` and `\\"` themselves."""
 
 # A unit is the encoded form of one character.

@@ -1,9 +1,9 @@
 """Searching for many fixed strings at once, in whole text and at the open end of a stream."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
-from ahocorasick_rs import AhoCorasick, BytesAhoCorasick, Implementation, MatchKind
+from ahocorasick_rs import AhoCorasick, Implementation, MatchKind
 
 # A DFA scans faster than an NFA, but takes far longer to build. It pays only for small strings and a long text.
 _NFA = Implementation.ContiguousNFA
@@ -12,15 +12,6 @@ _DFA_SIZE = 5000  # the total length of the strings below which a DFA pays
 _LONG_TEXT = 100_000  # the length of a text above which it does
 _FEW_STRINGS = 12  # for up to so many strings, `str.find` costs less than an automaton
 _FINDS_PER_BUILD = 100  # so many calls of `str.find` cost as much as building an automaton
-
-
-def automaton_of(strings: Sequence[bytes]) -> BytesAhoCorasick:
-    """Builds an automaton that tells whether any of the strings occurs in much text.
-
-    For up to about 50 strings, this kind of automaton uses vector instructions.
-    """
-    is_middling = len(strings) > 50 and sum(map(len, strings)) < _DFA_SIZE
-    return BytesAhoCorasick(strings, MatchKind.LeftmostFirst, _DFA if is_middling else Implementation.NoncontiguousNFA)
 
 
 class Literals:

@@ -72,7 +72,24 @@ def _python_jsonpath_finder(expression: str, strict: bool) -> _Finder:
         compiled = jsonpath.compile(expression, strict=strict)
     except (jsonpath.JSONPathError, re.error, OverflowError, RecursionError) as error:
         raise ValueError(str(error).partition("\n")[0]) from None
-    return lambda root: ((tuple(match.parts), match.obj) for match in compiled.finditer(root))
+    return lambda root: ((_real_place(root, match.parts), match.obj) for match in compiled.finditer(root))
+
+
+def _real_place(root: Any, parts: Iterable[str | int]) -> Path:
+    """In its lax mode the library gives the index 0 for the key "0", and `~name` for a key that is itself selected.
+
+    A key is no place, so the object that has it is selected.
+    """
+    place: list[str | int] = []
+    node = root
+    for part in parts:
+        step = str(part) if isinstance(node, dict) else part
+        try:
+            node = node[step]
+        except (KeyError, IndexError, TypeError):
+            break
+        place.append(step)
+    return tuple(place)
 
 
 def select(root: Any, paths: Sequence[JsonPath]) -> dict[Path, None]:

@@ -58,7 +58,7 @@ def test_a_command_that_needs_nothing_is_left_alone(command, capsys):
         ("/opt/bin/claude --verbose attach 12", "attach"),
         (r"'C:\npm\claude.cmd' --background", "--background"),
         ("npx @anthropic-ai/claude-code --cloud", "--cloud"),
-        ("codex exec --remote=ws://127.0.0.1:1 hi", "--remote"),
+        ("codex exec --remote=ws://127.0.0.1:1/?tls=false hi", "--remote"),
         ("codex -c a=b app-server daemon start", "app-server daemon"),
         ("opencode --log-level INFO attach http://127.0.0.1:1", "attach"),
         ("env GEMINI_SANDBOX=docker gemini", "GEMINI_SANDBOX=docker"),

@@ -78,6 +78,12 @@ def test_the_users_own_values_come_from_variables_and_files(tmp_path, monkeypatc
         Harness("mask: {values: {env: [UNSET_HERE]}}")
 
 
+def test_a_file_whose_name_only_begins_like_env_has_one_value_a_line(tmp_path):
+    (tmp_path / "prod.environment.txt").write_text("Vq7maple81\n")
+    (tmp_path / "c.yaml").write_text("mask: {values: {files: [prod.environment.txt]}}")
+    assert Harness(tmp_path / "c.yaml").masked("Vq7maple81").startswith("OWN_VALUE_")
+
+
 def test_a_rule_can_be_set_to_deny():
     guard = Harness("deny: {rules: [github_token], message: Refused.}")
     assert guard.denies(TOKEN) and not guard.denies(EMAIL)

@@ -1,7 +1,6 @@
 """The prefilter only makes the scanner faster: with it, the scanner finds what it finds without it.
 
-That holds for the rules and for denied words. The choice of lines to decode has known gaps, which the last test
-lists. EXAMPLES=5000 searches for longer.
+That holds for the rules and for denied words. EXAMPLES=5000 searches for longer.
 """
 
 import json
@@ -17,9 +16,7 @@ from guards.config.load import load
 from guards.detect.examples import fill
 from guards.detect.passages import Passages
 from guards.detect.scanner import Scanner
-from guards.text.decoding import WORTH_DECODING, Decoded
 from guards.text.folding import fold
-from guards.text.surrogates import utf8
 from tests.support.harness import Harness
 
 DENIED = ["bluebird", "emu", "project red fox", "机密项目"]
@@ -40,22 +37,19 @@ def scanner_and_words(request):
 
 
 class NoPrefilter:
-    """Gives every whole text to every rule. Unless it is told which lines to decode, all of them are decoded."""
+    """Gives every whole text to every rule, and rules none out from being decoded."""
 
     marks = False
 
-    def __init__(self, rule_count, lines_to_decode=None):
+    def __init__(self, rule_count):
         self.reaches = [None] * rule_count
-        self._lines_to_decode = lines_to_decode
 
     def places(self, texts):
         rule_count = len(self.reaches)
         found = {}
         for text_index, data in enumerate(texts):
             whole = [(0, len(data.decode("utf-8", "surrogatepass")))]
-            places = dict.fromkeys(range(rule_count), whole)
-            places[rule_count] = whole if self._lines_to_decode is None else self._lines_to_decode
-            found[text_index] = places
+            found[text_index] = dict.fromkeys(range(rule_count + 1), whole)
         return found
 
 
@@ -63,22 +57,10 @@ def described(findings):
     return [(finding.rule.name, finding.start, finding.end, finding.begin) for finding in findings]
 
 
-def findings_without_prefilter(rules, text, lines_to_decode=None):
+def findings_without_prefilter(rules, text):
     scanner = Scanner(rules)
-    scanner._prefilter = NoPrefilter(len(rules), lines_to_decode)
+    scanner._prefilter = NoPrefilter(len(rules))
     return described(scanner.scan(Passages([text])).get(0, []))
-
-
-def may_meet_a_known_gap(text):
-    """Whether the text has something to decode, and also a line that does not ask to be decoded."""
-    if Decoded(text).text == text:
-        return False
-    return not all(re.search(WORTH_DECODING, line) for line in text.removesuffix("\n").split("\n"))
-
-
-def lines_chosen_for_decoding(scanner, text):
-    places = scanner._prefilter.places([utf8(text)]).get(0, {})
-    return places.get(len(scanner.rules), [])
 
 
 def shipped_samples():
@@ -152,16 +134,13 @@ def test_the_prefilter_changes_no_finding_and_no_denial(scanner_and_words, texts
     found = scanner.scan(passages, sifted)
 
     for number, text in enumerate(texts):
-        # Where a known gap may show, both sides decode the same lines. Every rule still runs on all of the text.
-        lines_to_decode = lines_chosen_for_decoding(scanner, text) if may_meet_a_known_gap(text) else None
-        expected = findings_without_prefilter(scanner.rules, text, lines_to_decode)
+        expected = findings_without_prefilter(scanner.rules, text)
         assert sorted(described(found.get(number, []))) == sorted(expected), text
 
         denying_list, _ = words.search(fold(text), 0, final=True)
         assert sifted.denied.get(number) == denying_list, text
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="the scanner does not decode these lines")
 @pytest.mark.parametrize(
     "text",
     [
@@ -178,7 +157,6 @@ def test_the_prefilter_changes_no_finding_and_no_denial(scanner_and_words, texts
         ),
     ],
 )
-def test_a_value_is_found_as_it_would_be_if_every_line_were_decoded(default_guard, text):
-    scanner = default_guard.policies.default.scanner
-    found = scanner.scan(Passages([text])).get(0, [])
-    assert described(found) == findings_without_prefilter(scanner.rules, text)
+def test_a_value_is_found_whatever_encodes_it_or_its_neighbours(default_guard, text):
+    masked = re.sub("[A-Z_]+_[0-9a-f]{8}", "", default_guard.masked(text))
+    assert not re.search("[A-Za-z0-9]{11}|1111|12a", masked), masked

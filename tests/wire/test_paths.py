@@ -181,3 +181,9 @@ def test_the_scope_denies_only_in_what_such_a_path_selects():
     guard = Harness({"scope": {"jsonpath": ['$.turns[?by="user"].text']}, "deny": {"words": ["bluebird"]}})
     assert guard.send({"turns": [{"by": "user", "text": "bluebird"}]}, "/any").reply
     assert not guard.send({"turns": [{"by": "bot", "text": "bluebird"}, {"by": "user", "text": "hi"}]}, "/any").reply
+
+
+@pytest.mark.parametrize("path", ["$.b[0]", "$.b.~"])
+def test_a_lax_match_is_a_real_place(path):
+    guard = Harness({"scope": {"jsonpath": [path]}})
+    assert guard.send({"b": {"0": "ada@example.com"}}, "/other").json["b"]["0"].startswith("EMAIL_")
