@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from guards.common import limits
+from guards.detect.scanner import Scanner
 from tests.support.harness import Harness
 from tests.support.services import Aliyun, Comprehend
 
@@ -43,3 +44,12 @@ def aliyun():
 def comprehend():
     with Comprehend() as service:
         yield service
+
+
+@pytest.fixture
+def texts_read(monkeypatch):
+    """The texts that the guard reads, as they come."""
+    texts = []
+    sift = Scanner.sift
+    monkeypatch.setattr(Scanner, "sift", lambda self, passages: texts.extend(passages.texts) or sift(self, passages))
+    return texts

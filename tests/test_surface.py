@@ -63,5 +63,5 @@ def surface():
 def test_the_public_surface_is_what_is_pinned():
     pinned = set(Path(__file__).with_name("public_surface.txt").read_text("utf-8").splitlines())
     present = {f"{kind} {name}" for kind, names in surface().items() for name in names}
-    assert not pinned - present, "users rely on these"
-    assert not present - pinned, "add these to public_surface.txt, and to the docs"
+    assert not pinned - present, f"users rely on {sorted(pinned - present)}"
+    assert not present - pinned, f"add {sorted(present - pinned)} to public_surface.txt, and to the docs"

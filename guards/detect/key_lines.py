@@ -197,8 +197,8 @@ class _View:
         if not self._is_diff or self._text[run.start] != "+":
             return run
         prefix_without_escapes = _RUN.sub(r"\1", self._text[line.start : run.start])
-        follows_text = _HAS_TEXT.search(prefix_without_escapes)
+        sent_needs_every_event = _HAS_TEXT.search(prefix_without_escapes)
         follows_mark = self._text[run.start - 1 : run.start] in ("-", " ")
-        if follows_text or follows_mark:
+        if sent_needs_every_event or follows_mark:
             return run
         return Span(run.start + 1, run.end)

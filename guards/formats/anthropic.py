@@ -59,7 +59,7 @@ def _compaction_handles(blocks: list[Json]) -> list[str]:
 
 class AnthropicReader(StreamReader):
     when_blocked = "carry"
-    follows_text = False
+    sent_needs_every_event = False
 
     def __init__(self, format: "Anthropic") -> None:
         super().__init__(format)

@@ -156,7 +156,7 @@ class StreamReader:
     """
     has_error_event: ClassVar[bool] = True
     """Set this to False if clients may not see an error in what `fail` returns. The connection is then broken too."""
-    follows_text: ClassVar[bool] = True
+    sent_needs_every_event: ClassVar[bool] = True
     """Whether `sent` needs the events that differ from the previous one only in their text.
 
     The default is always correct. Set it to False, for speed, unless `sent` collects the text or counts the events.
@@ -190,7 +190,7 @@ class Format(ABC):
     """One request in an API's format. Subclass it, and add the class to `FORMATS`.
 
     Every API writes `name`, `claim`, `request_slots`, `classify_answer` and `error`. The members after them have
-    defaults, though a chat API also wants `fits`, `model_text_keys`, `answer` and `reader`.
+    defaults, though a chat API also wants `fits`, `conversation_path`, `model_text_keys`, `answer` and `reader`.
 
     `parts` has what only some APIs need: kept conversations, repairing history, citations and instructions.
     """
@@ -218,8 +218,8 @@ class Format(ABC):
     def request_slots(self) -> list[Slot]:
         """Write this to return every place in `self.request` that holds text. What it leaves out is not guarded.
 
-        Call `find_slots` with a classifier. Then call `messages.in_turns` or `messages.as_users`, which say whose
-        words each slot holds. The conversation must come last, so that a longer one only adds slots at the end.
+        Call `find_slots` with a classifier. Then say whose words each slot holds. For a conversation, write
+        `conversation_path` and call `messages.in_turns`. For a request with none, call `messages.as_users`.
         """
 
     @abstractmethod
@@ -260,6 +260,14 @@ class Format(ABC):
 
     masked_by_default: ClassVar[bool] = True
     """Set this to False only if the receiver needs the real values, as an MCP tool does. `mask.mcp` overrides that."""
+
+    @property
+    def conversation_path(self) -> tuple[str, ...]:
+        """The keys that lead to the request's list of messages. Write it if the API has one.
+
+        `messages.in_turns` numbers the turns by it, and each message there is guarded only once in a conversation.
+        """
+        return ()
 
     @property
     def model(self) -> str:

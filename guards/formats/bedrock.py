@@ -81,7 +81,7 @@ class _Bedrock(Format):
 
 class _ConverseReader(StreamReader):
     when_blocked = "carry"
-    follows_text = False
+    sent_needs_every_event = False
 
     def __init__(self, format: Format) -> None:
         super().__init__(format)
@@ -149,7 +149,7 @@ class BedrockConverse(_Bedrock, MessagesFormat):
         return Claim.CERTAIN.when(_action(head).startswith("converse"))
 
     def request_slots(self) -> list[Slot]:
-        return in_turns(self.request, find_slots(self.request, _classify_request), "messages")
+        return in_turns(self, find_slots(self.request, _classify_request))
 
     def classify_answer(self, owner: Json, key: str, path: Path) -> Kind:
         if key == "text" and "reasoningContent" in path:

@@ -30,7 +30,7 @@ def _citation_spans(citation: Json, plan: Path, text: Path) -> list[Span]:
 
 
 class _Reader(StreamReader):
-    follows_text = False
+    sent_needs_every_event = False
 
     def __init__(self, format: Format) -> None:
         super().__init__(format)

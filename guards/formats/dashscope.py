@@ -109,10 +109,14 @@ class DashScope(Format, KeepsConversations, TakesInstructions):
         enables_sse = headers.get("x-dashscope-sse", "").lower() == "enable"
         return enables_sse or "text/event-stream" in headers.get("accept", "")
 
+    @property
+    def conversation_path(self) -> tuple[str, ...]:
+        return ("input", "messages")
+
     def request_slots(self) -> list[Slot]:
         slots = find_slots(self.request, _classify)
-        if member(self.request, "input", "messages"):
-            return in_turns(self.request, slots, "input", "messages")
+        if member(self.request, *self.conversation_path):
+            return in_turns(self, slots)
         return as_users(slots)
 
     def classify_answer(self, owner: Json, key: str, path: Path) -> Kind:

@@ -95,7 +95,7 @@ def _part_kind(part: Json) -> str:
 
 class _Reader(StreamReader):
     when_blocked = "carry"
-    follows_text = False
+    sent_needs_every_event = False
     format: "Gemini"
 
     def __init__(self, format: Format) -> None:
@@ -186,9 +186,12 @@ class Gemini(Format, KeepsConversations, Cites, TakesInstructions):
     def framing_of(self, media_type: str) -> Framing | None:
         return JsonArray() if self.wants_stream and media_type == "application/json" else super().framing_of(media_type)
 
+    @property
+    def conversation_path(self) -> tuple[str, ...]:
+        return ("request", "contents") if "request" in self.request else ("contents",)
+
     def request_slots(self) -> list[Slot]:
-        conversation = ("request", "contents") if "request" in self.request else ("contents",)
-        return in_turns(self.request, find_slots(self.request, _classify), *conversation)
+        return in_turns(self, find_slots(self.request, _classify))
 
     def classify_answer(self, owner: Json, key: str, path: Path) -> Kind:
         if key != "text" or parent_key(path) != "parts":

@@ -1,7 +1,7 @@
 """What the formats built on a list of messages share. Gateways pass one's blocks through another."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from operator import attrgetter
 from typing import Any
 
@@ -41,6 +41,7 @@ _BY_KEY_ALONE = {
 
 
 def classify_common(owner: Json, key: str, path: Path) -> Kind:
+    """Knows the ids, names, signatures, attachments, schemas and arguments of these APIs. Any other string is text."""
     if key in _BY_KEY_ALONE:
         return _BY_KEY_ALONE[key]
     if key in _OPAQUE or (not path and key in _CONNECTIONS):
@@ -64,6 +65,7 @@ def classify_common(owner: Json, key: str, path: Path) -> Kind:
 
 
 def classify_request(owner: Json, key: str, path: Path) -> Kind:
+    """As `classify_common`, but a signed block goes back to the provider as it came."""
     # Reasoning as a list of parts is restored in answers, so it has to be masked again.
     if owner.get("signature") and not isinstance(owner.get("thinking"), list):
         signed = owner.get("type") in ("thinking", "reasoning.text", "reasoning.summary", "compaction")
@@ -71,9 +73,29 @@ def classify_request(owner: Json, key: str, path: Path) -> Kind:
     return classify_common(owner, key, path)
 
 
-def in_turns(request: Json, slots: list[Slot], *conversation: str) -> list[Slot]:
-    """Notes each slot's turn and role, and puts the conversation, which is at those keys, last."""
-    messages = member(request, *conversation)
+def usual_role(message: object, path: Path) -> str:
+    """Goes by the message's `role`, and by the types that OpenAI, Anthropic, Gemini and Bedrock give results."""
+    if not isinstance(message, dict):
+        return "user"
+    content = message.get("content")
+    item = str(message.get("type"))
+    block = content[int(path[1])] if path[:1] == ("content",) and isinstance(content, list) else None
+    if member(block, "type") == "tool_result" or not _RESULTS.isdisjoint(path) or item.endswith("_output"):
+        return "tool"
+    if item.endswith(("_call", "reasoning")):
+        return "assistant"
+    return _ROLES.get(str(message.get("role")), "user")
+
+
+def in_turns(format: Format, slots: list[Slot], role_of: Callable[[Any, Path], str] = usual_role) -> list[Slot]:
+    """Notes each slot's turn and role, and puts the conversation last, so that a longer one only adds slots at the end.
+
+    `role_of` gets a message and the path of a slot in it, and returns `user`, `assistant`, `system` or `tool`. Pass
+    your own if the API names the speaker otherwise. With wrong roles, a conversation cannot go on after a refusal.
+    """
+    conversation = format.conversation_path
+    assert conversation, f"{type(format).__name__} needs a conversation_path"
+    messages = member(format.request, *conversation)
     depth = len(conversation)
     settings = []
     in_conversation = []
@@ -85,27 +107,14 @@ def in_turns(request: Json, slots: list[Slot], *conversation: str) -> list[Slot]
             continue
         if isinstance(messages, list):
             slot.turn = path[depth]
-            slot.role = _role(messages[slot.turn], path[depth + 1 :])
+            slot.role = role_of(messages[slot.turn], path[depth + 1 :])
         else:
             slot.turn = 0
-            slot.role = _role(messages, path[depth:])
+            slot.role = role_of(messages, path[depth:])
         if slot.role == "system":
             slot.turn = -1
         in_conversation.append(slot)
     return settings + sorted(in_conversation, key=attrgetter("turn"))
-
-
-def _role(message: object, path: Path) -> str:
-    if not isinstance(message, dict):
-        return "user"
-    content = message.get("content")
-    item = str(message.get("type"))
-    block = content[int(path[1])] if path[:1] == ("content",) and isinstance(content, list) else None
-    if member(block, "type") == "tool_result" or not _RESULTS.isdisjoint(path) or item.endswith("_output"):
-        return "tool"
-    if item.endswith(("_call", "reasoning")):
-        return "assistant"
-    return _ROLES.get(str(message.get("role")), "user")
 
 
 def handles_of(compactions: Iterable[object]) -> list[str]:
@@ -138,12 +147,18 @@ def add_system_line(messages: object, line: str) -> bool:
 
 
 class MessagesFormat(Format, RepairsHistory, TakesInstructions):
+    """The base of an API whose request has `messages`, each with a `role` and a `content`."""
+
     @classmethod
     def fits(cls, request: Json) -> bool:
         return any("role" in message for message in objects(request.get("messages")))
 
+    @property
+    def conversation_path(self) -> tuple[str, ...]:
+        return ("messages",)
+
     def request_slots(self) -> list[Slot]:
-        return in_turns(self.request, find_slots(self.request, classify_request), "messages")
+        return in_turns(self, find_slots(self.request, classify_request))
 
     def add_instruction(self, line: str) -> bool:
         return add_system_line(self.request.get("messages"), line)

@@ -15,7 +15,7 @@ _STREAMED_PATHS = (("message", "content"), ("message", "thinking"), ("response",
 
 class _Reader(StreamReader):
     when_blocked = "carry"
-    follows_text = False
+    sent_needs_every_event = False
     format: "Ollama"
     _sent_text = False
 

@@ -65,7 +65,7 @@ def _citation_spans(message: Any, text: Path) -> list[Span]:
 
 class _Reader(StreamReader):
     when_blocked = "carry"
-    follows_text = False
+    sent_needs_every_event = False
     format: "OpenAIChat"
 
     def __init__(self, format: "OpenAIChat") -> None:

@@ -129,9 +129,12 @@ class Responses(Format, KeepsConversations, RepairsHistory, Cites, TakesInstruct
     def has_get(cls, head: Head) -> bool:
         return head.opens_websocket
 
+    @property
+    def conversation_path(self) -> tuple[str, ...]:
+        return ("items",) if "items" in self.request else ("input",)
+
     def request_slots(self) -> list[Slot]:
-        conversation = "items" if "items" in self.request else "input"
-        return in_turns(self.request, find_slots(self.request, _classify), conversation)
+        return in_turns(self, find_slots(self.request, _classify))
 
     def classify_answer(self, owner: Json, key: str, path: Path) -> Kind:
         if key in ("text", "delta") and "output_text" in str(owner.get("type")):
@@ -296,9 +299,13 @@ class Realtime(Responses):
             return Claim.CERTAIN
         return Claim.CERTAIN.when(head.opens_websocket and head.path.endswith(("/v1/realtime", "/openai/realtime")))
 
+    @property
+    def conversation_path(self) -> tuple[str, ...]:
+        return ("item",)
+
     def request_slots(self) -> list[Slot]:
         slots = find_slots(self.request, _classify)
-        return in_turns(self.request, slots, "item") if "item" in self.request else as_users(slots)
+        return in_turns(self, slots) if "item" in self.request else as_users(slots)
 
     def reader(self) -> StreamReader:
         return RealtimeReader(self)

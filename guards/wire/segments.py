@@ -15,8 +15,6 @@ import msgspec
 
 from guards.wire.slots import Path
 
-_CONVERSATIONS = frozenset({"messages", "input", "contents", "items"})
-_WRAPPERS = frozenset({"request", "input"})  # of Gemini's Code Assist, and of DashScope
 _MEMBERS = msgspec.json.Decoder(dict[str, msgspec.Raw])
 _ITEMS = msgspec.json.Decoder(list[msgspec.Raw])
 _BEFORE_MEMBER = re.compile(rb'\s*[{,]\s*"(?:[^"\\]++|\\.)*+"\s*:\s*')
@@ -39,28 +37,32 @@ class Segment(NamedTuple):
         return isinstance(self.key, int)
 
 
-def segments_of(data: bytes, root: dict[str, Any]) -> list[Segment]:
-    """In order. `root` must be what a parser that refuses repeated keys has made of `data`.
+def segments_of(data: bytes, root: dict[str, Any], conversation: Path) -> list[Segment]:
+    """In order. `conversation` leads to the list of messages. An object on the way there is cut into its members too.
 
-    There are none if the body has something that only a lenient parser takes, such as NaN.
+    `root` must be what a parser that refuses repeated keys has made of `data`. There are no segments if the body has
+    something that only a lenient parser takes, such as NaN.
     """
     try:
-        return _members(data, 0, len(data), root, ())
+        return _members(data, 0, len(data), root, (), conversation)
     except msgspec.DecodeError:
         return []
 
 
-def _members(data: bytes, start: int, end: int, owner: dict[str, Any], path: Path) -> list[Segment]:
+def _members(
+    data: bytes, start: int, end: int, owner: dict[str, Any], outer: Path, conversation: Path
+) -> list[Segment]:
     segments: list[Segment] = []
     for key, raw in _MEMBERS.decode(memoryview(data)[start:end]).items():
         start = _after(_BEFORE_MEMBER, data, start)
+        path = (*outer, key)
         value = owner[key]
-        if key in _CONVERSATIONS and isinstance(value, list) and set(map(type, value)) == {dict}:
-            segments += _messages(data, start, raw, value, (*path, key))
-        elif key in _WRAPPERS and isinstance(value, dict) and not path:
-            segments += _members(data, start, start + len(raw), value, (key,))
+        if path == conversation and isinstance(value, list) and set(map(type, value)) == {dict}:
+            segments += _messages(data, start, raw, value, path)
+        elif path == conversation[:-1][: len(path)] and isinstance(value, dict):
+            segments += _members(data, start, start + len(raw), value, path, conversation)
         else:
-            segments.append(Segment(owner, (*path, key), start, start + len(raw)))
+            segments.append(Segment(owner, path, start, start + len(raw)))
         start += len(raw)
     return segments
 

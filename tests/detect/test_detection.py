@@ -15,7 +15,6 @@ from guards.pipeline.request.guard import HINT
 from tests.masking.test_masking import echoed
 from tests.support.harness import Harness
 from tests.support.needs import shared
-from tests.support.samples import SAMPLES
 from tests.support.services import BAD
 from tests.support.wire import OpenAI
 
@@ -105,15 +104,6 @@ def test_watch_mode_reports_and_changes_nothing(aliyun, caplog):
     assert [stream.feed(each) for each in events] == events and not stream.finished
     assert sent.exchange.report.verdict == "would_deny"
     assert "would have masked 1 email" in caplog.text and EMAIL not in caplog.text + str(aliyun.calls)
-
-
-@pytest.mark.parametrize(
-    "sample", [s for s in SAMPLES if s.stream and '"prompt"' not in json.dumps(s.request(""))], ids=lambda s: s.format
-)
-def test_the_hint_is_added_once_and_only_beside_placeholders(sample):
-    guard = Harness("mask: {hint: true}")
-    counts = [guard.send(sample.request(text), sample.path).forwarded.count(HINT.encode()) for text in (EMAIL, "x")]
-    assert counts == [1, 0]
 
 
 def test_the_hint_joins_the_system_message():

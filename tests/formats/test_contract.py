@@ -8,6 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from guards.formats import FORMATS
+from guards.formats.parts import TakesInstructions
+from guards.pipeline.request.guard import HINT
+from guards.wire.head import Head
+from guards.wire.members import member
 from guards.wire.slots import Slot
 from tests.support.harness import Harness, as_bytes
 from tests.support.samples import SAMPLES
@@ -22,6 +26,36 @@ def over(samples):
     return pytest.mark.parametrize("sample", samples, ids=lambda sample: f"{sample.format} {sample.path}")
 
 
+def format_of(sample):
+    (kind,) = [format for format in FORMATS if format.name == sample.format]
+    return kind(Head("POST", "model.test", sample.path, sample.headers), sample.request(""))
+
+
+def messages_in(sample, request):
+    path = format_of(sample).conversation_path
+    return member(request, *path) if path else None
+
+
+def has_messages(sample):
+    return sample.stream and isinstance(messages_in(sample, sample.request("")), list)
+
+
+def takes_instructions(sample):
+    """A completion's prompt has no place for them."""
+    is_prompt = '"prompt"' in json.dumps(sample.request(""))
+    return isinstance(format_of(sample), TakesInstructions) and not is_prompt
+
+
+def conversation(sample, *turns):
+    """The turns alternate between the user and the model."""
+    request = sample.request("")
+    messages = [messages_in(sample, sample.request(turn))[-1] for turn in turns]
+    messages[1::2] = map(sample.as_models, messages[1::2])
+    messages_in(sample, request)[:] = messages
+    return request
+
+
+conversing = over(list(filter(has_messages, SAMPLES)))
 every, answering = over(SAMPLES), over([sample for sample in SAMPLES if sample.whole])
 streaming = over([sample for sample in SAMPLES if sample.stream])
 
@@ -37,7 +71,7 @@ def send(guard, sample, text, **where):
 
 def send_for_stream(guard, sample, text):
     headers = sample.headers | sample.stream.request_headers
-    return guard.send(sample.request(text) | {"stream": True}, sample.stream.path or sample.path, headers)
+    return guard.send(sample.request(text) | sample.stream.request_fields, sample.stream.path or sample.path, headers)
 
 
 def read(sample, reply):
@@ -46,7 +80,9 @@ def read(sample, reply):
 
 def test_every_format_has_a_sample_that_it_claims(guard):
     assert [send(guard, sample, "x").exchange.report.format for sample in SAMPLES] == [s.format for s in SAMPLES]
-    assert {sample.format for sample in SAMPLES} == {format.name for format in FORMATS}
+    assert {sample.format for sample in SAMPLES} == {format.name for format in FORMATS}, (
+        "each format needs a Sample in tests/support/samples.py"
+    )
 
 
 @every
@@ -139,3 +175,28 @@ def test_no_unmoderated_text_is_streamed(aliyun, sample, mode):
     assert send_for_stream(guard, sample, "x").stream([passed], sample.stream.headers) == passed
     assert [call.content for call in aliyun.calls] == ["fine words"]
     assert sample.stream.read(send_for_stream(guard, sample, "x").stream([denied], sample.stream.headers)) == "Refused."
+
+
+@conversing
+def test_a_conversation_goes_on_after_a_refusal(guard, sample):
+    sent = guard.send(conversation(sample, "a bluebird", "Refused.", "Hello"), sample.path, sample.headers)
+    assert sent.forwarded, "the model's turn was not known as the model's: see `in_turns` and `Sample.as_models`"
+    assert b"bluebird" not in sent.forwarded
+
+
+@conversing
+def test_the_next_turn_reads_only_the_new_messages(guard, sample, texts_read):
+    turns = [f"{EMAIL} " + "An ordinary line. " * 300, "Go on."]
+    guard.send(conversation(sample, *turns), sample.path, sample.headers)
+    texts_read.clear()
+    sent = guard.send(conversation(sample, *turns, f"Mail {EMAIL}"), sample.path, sample.headers)
+    assert f"Mail {EMAIL}" in texts_read
+    assert set(turns).isdisjoint(texts_read)
+    assert EMAIL.encode() not in sent.forwarded
+
+
+@over([sample for sample in SAMPLES if sample.stream and takes_instructions(sample)])
+def test_the_hint_is_added_once_and_only_beside_placeholders(sample):
+    guard = Harness("mask: {hint: true}")
+    counts = [guard.send(sample.request(text), sample.path).forwarded.count(HINT.encode()) for text in (EMAIL, "x")]
+    assert counts == [1, 0]

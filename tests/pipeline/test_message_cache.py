@@ -8,11 +8,10 @@ import re
 from unittest import mock
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from guards.common import limits
-from guards.detect.scanner import Scanner
 from guards.masking import search
 from guards.pipeline.request import reuse
 from guards.wire.segments import segments_of
@@ -114,6 +113,14 @@ callers = itertools.count()
     st.lists(changes, min_size=3, max_size=10),
     st.sampled_from([{}, {"indent": 1}, {"ensure_ascii": False, "separators": (",", ":")}]),
 )
+@example(  # the last turn changes which value is the first to get the rule's replacement
+    "chat",
+    [
+        *(("append", ("user", "text", text, "")) for text in ("A1", "B2", "room A1 room B2")),
+        ("insert", ("user", "text", "B2 Hi", "")),
+    ],
+    {},
+)
 def test_a_conversation_gives_the_same_bytes_with_the_cache_as_without_it(guards, api, turns, style):
     user = str(next(callers))
     conversation = []
@@ -132,25 +139,16 @@ def test_a_conversation_gives_the_same_bytes_with_the_cache_as_without_it(guards
         assert outcome(guards[0], 0, path, body, user) == outcome(guards[1], math.inf, path, body, user)
 
 
-@pytest.fixture
-def read(monkeypatch):
-    """The texts that the guard reads, as they come."""
-    texts = []
-    sift = Scanner.sift
-    monkeypatch.setattr(Scanner, "sift", lambda self, passages: texts.extend(passages.texts) or sift(self, passages))
-    return texts
-
-
-def test_only_new_messages_are_read_until_one_has_a_new_value(read):
+def test_only_new_messages_are_read_until_one_has_a_new_value(texts_read):
     guard = Harness("")
     turns = [f"{FILLER}Vq7maple81", "password=Zk3$wq81 ada@example.com"]
     first = guard.send(OpenAI.request(*turns)).json["messages"]
     assert "Vq7maple81" in first[0]["content"]
 
-    read.clear()
+    texts_read.clear()
     turns.append("Then Zk3%24wq81")
     second = guard.send(OpenAI.request(*turns))
-    assert read == turns[2:]
+    assert texts_read == turns[2:]
     assert second.json["messages"][:2] == first
     assert b"wq81" not in second.forwarded
     assert second.exchange.report.masked == {"password": 1, "email": 1}
@@ -158,9 +156,9 @@ def test_only_new_messages_are_read_until_one_has_a_new_value(read):
 
     turns.append("password=Vq7maple81")
     assert b"Vq7maple81" not in guard.send(OpenAI.request(*turns)).forwarded
-    read.clear()
+    texts_read.clear()
     assert b"Vq7maple81" not in guard.send(OpenAI.request(*turns, "Go on")).forwarded
-    assert read == ["Go on"]
+    assert texts_read == ["Go on"]
 
 
 def test_a_value_from_another_conversation_is_masked_in_a_message_that_was_clean():
@@ -215,12 +213,16 @@ json_values = st.recursive(
 )
 
 
-@given(st.dictionaries(st.sampled_from(["messages", "input", "request", '\\":']), json_values), st.booleans())
-def test_segments_are_the_bytes_of_their_values(root, is_spaced):
+@given(
+    st.dictionaries(st.sampled_from(["messages", "input", "request", '\\":']), json_values),
+    st.booleans(),
+    st.sampled_from([(), ("messages",), ("input", "messages")]),
+)
+def test_segments_are_the_bytes_of_their_values(root, is_spaced, conversation):
     style = {"indent": "\t", "separators": (" , ", " : ")} if is_spaced else {"separators": (",", ":")}
     data = f" {json.dumps(root, **style)}\n".encode()
-    segments = segments_of(data, root)
+    segments = segments_of(data, root, conversation)
     for segment in segments:
         assert json.loads(data[segment.start : segment.end]) == segment.owner[segment.key]
-    wrappers = [key for key in ("input", "request") if root.get(key) == {}]
+    wrappers = [key for key in conversation[:-1] if root.get(key) == {}]
     assert {segment.path[0] for segment in segments} == root.keys() - wrappers

@@ -57,13 +57,22 @@ def multipart(**parts):
 
 @dataclass
 class Stream:
-    write: Callable  # pieces of text -> chunks
-    text: str  # a JSONPath into an event
+    """How a format streams."""
+
+    write: Callable
+    """Given pieces of text, returns the packets of a stream that says them."""
+    text: str
+    """A JSONPath to the text in an event."""
     headers: dict = field(default_factory=SSE.copy)
     events: Callable = payloads
+    """Given a stream's bytes, returns its parsed events."""
     path: str | None = None
+    """Of the request, if a stream has its own."""
     request_headers: dict = field(default_factory=dict)
     cumulative: bool = False
+    """Whether each event repeats all the text so far."""
+    request_fields: dict = field(default_factory=lambda: {"stream": True})
+    """What a request says to ask for a stream."""
 
     def read(self, stream):
         pieces = [
@@ -72,16 +81,29 @@ class Stream:
         return "".join(pieces[-1:] if self.cumulative else pieces)
 
 
+def with_role(message):
+    return message | {"role": "assistant"}
+
+
 @dataclass
 class Sample:
+    """What tests/formats/test_contract.py needs to know of a format."""
+
     format: str
+    """Its `name`."""
     path: str
     request: Callable
+    """Given a text, returns a request in which the user says it."""
     whole: Callable | None = None
-    text: str = ""  # a JSONPath into a whole answer
+    """Given a text, returns a whole answer in which the model says it. None if answers hold no text."""
+    text: str = ""
+    """A JSONPath to that text."""
     stream: Stream | None = None
     headers: dict = field(default_factory=JSON.copy)
     answers_refusals: bool = True
+    """Whether a refusal comes as an answer of the model's, and not as an error."""
+    as_models: Callable = with_role
+    """Given a user's message, returns the same words as a message of the model's."""
 
 
 def response(text, name="resp_1", **part):
@@ -206,12 +228,12 @@ DASHSCOPE, CHOICE = "/api/v1/services/aigc/text-generation/generation", "$.outpu
 DASHSCOPE_SSE = {"x-dashscope-sse": "enable"}
 SAMPLES = [
     Sample(
-        "openai-chat",
-        OpenAI.path,
-        OpenAI.request,
-        OpenAI.whole,
-        "$.choices[0].message.content",
-        Stream(OpenAI.stream, "$.choices[0].delta.content"),
+        format="openai-chat",
+        path=OpenAI.path,
+        request=OpenAI.request,
+        whole=OpenAI.whole,
+        text="$.choices[0].message.content",
+        stream=Stream(write=OpenAI.stream, text="$.choices[0].delta.content"),
     ),
     Sample(
         "openai-completions",

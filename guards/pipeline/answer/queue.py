@@ -147,7 +147,7 @@ class EventQueue:
             self._enqueue(HeldEvent(event, [part]))
             return False
         channel.take(channel.length)
-        if self._reader.follows_text or template is not self._reported_template:
+        if self._reader.sent_needs_every_event or template is not self._reported_template:
             self._reader.sent(event)
         self._reported_template = template
         self.last_sent = event.raw

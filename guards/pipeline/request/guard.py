@@ -24,7 +24,7 @@ async def guard_request(context: ExchangeContext, call: Call) -> bool:
     """Changes the request, and returns whether it has. Raises Denied."""
     memory = CallersMemory(context)
     if call.body and call.format.masked_by_default and not (context.policy.services or call.is_reshaped):
-        await in_thread_if(call.is_large, call.reuse.look_up, call.body, call.format.name, memory.caller)
+        await in_thread_if(call.is_large, call.reuse.look_up, call.body, call.format, memory.caller)
     while True:
         contents = await in_thread_if(call.is_large, _contents_of, context, call)
         try:

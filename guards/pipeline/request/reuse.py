@@ -23,6 +23,7 @@ from enum import IntEnum
 from hashlib import sha256
 from typing import NamedTuple, NoReturn
 
+from guards.formats.base import Format
 from guards.masking.sightings import Sighting
 from guards.masking.steps import Step
 from guards.pipeline.policy import Policy
@@ -48,7 +49,7 @@ class Place(IntEnum):
     TURN = 2
 
 
-class Outcome(NamedTuple):
+class MaskedSegment(NamedTuple):
     masked: bytes | None
     """None if masking has changed nothing."""
     steps: Sequence[Step]
@@ -72,12 +73,12 @@ class Reuse:
     def is_active(self) -> bool:
         return bool(self._segments)
 
-    def look_up(self, body: JsonBody, format_name: str, caller: bytes) -> None:
+    def look_up(self, body: JsonBody, format: Format, caller: bytes) -> None:
         if len(body.data) < SMALLEST_BODY or not body.is_plain or not isinstance(body.root, dict):
             return
         self._data = body.data
-        self._segments = segments_of(body.data, body.root)
-        self._digests = list(self._digests_of(body, format_name, caller))
+        self._segments = segments_of(body.data, body.root, format.conversation_path)
+        self._digests = list(self._digests_of(body, format.name, caller))
         for index, digest in enumerate(self._digests):
             if entry := self._policy.message_cache.get(digest):
                 self._places[index] = Place(entry[0])
@@ -113,7 +114,8 @@ class Reuse:
         self._places.update(dict.fromkeys(by_path.values(), Place.SETTINGS))
         indexes = []
         for slot in slots:
-            index = next(by_path[slot.path[:depth]] for depth in (2, 1, 3) if slot.path[:depth] in by_path)
+            prefixes = (slot.path[:depth] for depth in range(1, len(slot.path) + 1))
+            index = by_path[next(filter(by_path.__contains__, prefixes))]
             indexes.append(index)
             if slot.turn >= 0:
                 self._places[index] = Place.TURN
@@ -126,12 +128,12 @@ class Reuse:
     def in_order(self) -> list[int]:
         return sorted(range(len(self._segments)), key=self._places.__getitem__) or [0]
 
-    def outcomes(self, fingerprint: bytes) -> dict[int, Outcome]:
+    def outcomes(self, fingerprint: bytes) -> dict[int, MaskedSegment]:
         """Those of the reused segments. Raises Outdated if one has none."""
         outcomes = {}
         for index in self.reused:
             if entry := self._policy.message_cache.get(self._digests[index], fingerprint):
-                outcomes[index] = Outcome(*entry[1]) if entry[1] else Outcome(None, ())
+                outcomes[index] = MaskedSegment(*entry[1]) if entry[1] else MaskedSegment(None, ())
         if len(outcomes) < len(self.reused):
             self.read_again(self.reused.keys() - outcomes.keys())
         self._masked = {index: outcome.masked for index, outcome in outcomes.items() if outcome.masked}
