@@ -8,7 +8,7 @@
 4. Each stretch gets a placeholder, or one for each of its pieces.
 """
 
-import json
+import marshal
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -31,6 +31,7 @@ from guards.text.edits import Edit, splice
 from guards.text.texts import Texts
 
 _START = attrgetter("start")
+_PLAIN_MARSHAL = 2  # the last version in which equal values always give equal bytes
 
 Adopt = Callable[[Known], Known | None]
 """Gives a remembered value under the policy's own rule, or None if the policy does not mask it."""
@@ -90,7 +91,7 @@ class Masker:
         found = [(value, known.rule.name, known.rank) for value, known in self._found.items()]
         earlier = [(value, known.rule.name) for value, known in self._vault.known.items() if value not in self._found]
         ordinary = [value for value in self._found if value not in self._vault.known]
-        return sha256(json.dumps([found, earlier, ordinary, recollection.version]).encode()).digest()
+        return sha256(marshal.dumps([found, earlier, ordinary, recollection.version], _PLAIN_MARSHAL)).digest()
 
     def hits(
         self, passages: Passages, findings: Findings, recollection: Recollection = NOTHING, adopt: Adopt | None = None

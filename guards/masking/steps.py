@@ -1,7 +1,8 @@
 """Notes what masking a message does to the vault, so that a later turn can do the same without reading the message.
 
 A step is a tuple of plain values, which `marshal` can store. It includes the placeholder that it was given. That may
-depend on earlier messages, as the number in `****(2)` does, so repeating a step also checks it.
+depend on earlier messages, as the number in `****(2)` does, so repeating a step also checks it. Nearly every
+placeholder depends only on its value and its rule, and is not derived a second time.
 """
 
 from collections.abc import Iterable
@@ -10,7 +11,7 @@ from typing import Any
 from guards.detect.rules import Rule
 from guards.masking.known import Known, stand_in
 from guards.masking.pieces import Cut
-from guards.masking.vault import Vault
+from guards.masking.vault import SHORT_DIGITS, Entry, Vault
 
 Step = tuple[Any, ...]
 
@@ -25,7 +26,10 @@ class Steps:
 
     def issue(self, value: str, rule: Rule, replacement: str = "") -> str:
         placeholder = self._vault.issue(value, rule, replacement)
-        self.taken["value", value, rule.name, rule.restore, rule.type, replacement, placeholder] = None
+        if rule.type == "placeholder" and placeholder[:-SHORT_DIGITS] == f"{rule.name.upper()}_":
+            self.taken["derived", value, placeholder, rule.name, rule.restore] = None
+        else:
+            self.taken["value", value, rule.name, rule.restore, rule.type, replacement, placeholder] = None
         return placeholder
 
     def issue_piece(self, cut: Cut, number: int, rule: Rule) -> str:
@@ -48,6 +52,9 @@ def repeat(steps: Iterable[Step], vault: Vault) -> bool:
     """Returns False if a placeholder comes out differently. The vault is then of no further use."""
     for step in steps:
         match step:
+            case "derived", value, placeholder, name, restore:
+                if not vault.reissue(Entry(value, placeholder, name, restore)):
+                    return False
             case "value", value, name, restore, rule_type, replacement, placeholder:
                 if vault.issue(value, stand_in(name, restore, type=rule_type), replacement) != placeholder:
                     return False

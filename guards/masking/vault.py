@@ -14,6 +14,7 @@ from guards.masking.known import Known
 from guards.text.literals import Literals
 from guards.text.surrogates import utf8, without_surrogates
 
+SHORT_DIGITS = 8  # of a placeholder that has collided with none
 DERIVED = re.compile(r"(?<![A-Z0-9_])[A-Z][A-Z0-9_]*_[0-9a-f]{8}(?:[0-9a-f]{24})?")
 """What a placeholder of the default type looks like."""
 
@@ -122,12 +123,14 @@ class Vault:
 
     def _register(self, entry: Entry) -> None:
         if entry.placeholder:
-            key = canonical(entry.placeholder)
-            self.originals.setdefault(key, entry.value if entry.restore else None)
-            if DERIVED.fullmatch(entry.placeholder):
-                self._derived.add(key)
-            self.restores |= entry.restore
-            self._literals = None
+            self._register_as(canonical(entry.placeholder), entry, bool(DERIVED.fullmatch(entry.placeholder)))
+
+    def _register_as(self, key: str, entry: Entry, is_derived: bool) -> None:
+        self.originals.setdefault(key, entry.value if entry.restore else None)
+        if is_derived:
+            self._derived.add(key)
+        self.restores |= entry.restore
+        self._literals = None
 
     def copy(self) -> "Vault":
         other = Vault(self._key, self.cuts_values)
@@ -157,6 +160,17 @@ class Vault:
             self.recall(Entry(value, placeholder, rule.name, rule.restore))
         return self.entries[value].placeholder
 
+    def reissue(self, entry: Entry) -> bool:
+        """As `issue`, given the short placeholder that the value derives. False if it would now get another."""
+        if issued := self.entries.get(entry.value):
+            return issued.placeholder == entry.placeholder
+        key = entry.placeholder.lower()
+        if key in self.originals:
+            return False
+        self.entries[entry.value] = entry
+        self._register_as(key, entry, is_derived=True)
+        return True
+
     def issue_piece(self, piece: str, place: bytes, rule: Rule) -> str:
         """`place` depends on all the value's pieces. So the piece `2024` reads differently in each value."""
         digest = self._digest(place)
@@ -170,8 +184,8 @@ class Vault:
         return keyed.finalize().hex()
 
     def _named(self, digest: str, rule: Rule) -> str:
-        short = f"{rule.name.upper()}_{digest[:8]}"
-        return short if short.lower() not in self.originals else f"{rule.name.upper()}_{digest[8:40]}"
+        short = f"{rule.name.upper()}_{digest[:SHORT_DIGITS]}"
+        return short if short.lower() not in self.originals else f"{rule.name.upper()}_{digest[SHORT_DIGITS:40]}"
 
     def _numbered(self, replacement: str) -> str:
         """The closing bracket keeps a digit that follows from reading as part of the number."""
