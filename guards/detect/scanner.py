@@ -134,7 +134,8 @@ class Scanner:
 
     def _scan_text(self, text: str, places: Places, budget: TimeBudget) -> list[Finding]:
         plain = self._run_rules(text, places, budget)
-        if self._decoding_index in places and _WORTH_DECODING.search(text):
+        candidates = places.get(self._decoding_index, ())
+        if any(_WORTH_DECODING.search(text, start, end) for start, end in candidates):
             return plain + self._scan_decoded(text, plain, budget)
         return plain
 

@@ -9,10 +9,12 @@ from urllib.parse import unquote
 WORTH_DECODING = r"%(?:0[9ADad]|[2-7][0-9A-Fa-f]|[Ee][0-9A-Fa-f]%)|\\(?:/|u[0-9A-Fa-f]{4})|[＂-＋－-：＜-＞＠-～\u3000]"
 """Matches the encodings that could hide a value from the rules. The rules allow for `\\n` and `\\"` themselves."""
 
-# A unit is the encoded form of one character.
+# A unit is the encoded form of one character. Its first character stands apart, since `re` then skips to it quickly.
 _UNIT = re.compile(
-    r"""(?x) (?:%(?:25)?[0-7][0-9A-Fa-f]) | %[Ee][0-9A-Fa-f](?:%[89ABab][0-9A-Fa-f]){2}
-      | \\u[0-9A-Fa-f]{4} | \\["\\/nrt] | [！-～\u3000]"""
+    r"""(?x) [%\\！-～\u3000]
+      (?: (?<=%) (?: (?:25)?[0-7][0-9A-Fa-f] | [Ee][0-9A-Fa-f](?:%[89ABab][0-9A-Fa-f]){2} )
+        | (?<=\\) (?: u[0-9A-Fa-f]{4} | ["\\/nrt] )
+        | (?<![%\\]) )"""
 )
 _FULL_WIDTH_SHIFT = ord("！") - ord("!")
 
