@@ -62,9 +62,10 @@ class Known:
     def cuts(self) -> list[Cut]:
         """Those of its spellings, as far as their pieces differ."""
         cuts: dict[tuple[str, ...], Cut] = {}
-        for spelling in self.spellings if self.rule.subject else ():
-            if (each := cut(spelling, self.rule)) and len(each.pieces) <= _MOST_PIECES:
-                cuts.setdefault(each.pieces, each)
+        for spelling in self.spellings:
+            spelt_cut = cut(spelling, self.rule)
+            if spelt_cut and len(spelt_cut.pieces) <= _MOST_PIECES:
+                cuts.setdefault(spelt_cut.pieces, spelt_cut)
         return list(cuts.values())
 
     @cached_property

@@ -78,8 +78,11 @@ class Search:
             for piece in known.telling_pieces:
                 if len(leads[piece]) < _MOST_SHARERS:
                     leads[piece].append(_Lead(_alone, known))
-            for offset in range(0, len(known.value) - _CHUNK + 1, _CHUNK) if known.key_name else ():
-                if len(sharers := leads[known.value[offset : offset + _CHUNK]]) < _MOST_SHARERS:
+            if not known.key_name:
+                continue
+            for offset in range(0, len(known.value) - _CHUNK + 1, _CHUNK):
+                sharers = leads[known.value[offset : offset + _CHUNK]]
+                if len(sharers) < _MOST_SHARERS:
                     sharers.append(_Lead(_from_chunk, known, None, offset))
         self._leads = list(leads.values())
         self._needles = Literals(map(without_surrogates, leads))
