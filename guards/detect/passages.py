@@ -6,6 +6,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from guards.detect.scan_cache import digests_of
+from guards.text.surrogates import utf8
 
 _BATCH_BYTES = 1 << 20  # other threads wait while a batch is copied, so its size is limited
 
@@ -36,7 +37,7 @@ class Passages:
         wanted = []
         for number in numbers:
             if not encoded[number]:
-                encoded[number] = self.texts[number].encode("utf-8", "surrogatepass")
+                encoded[number] = utf8(self.texts[number])
             wanted.append(encoded[number])
         return wanted
 

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from hashlib import blake2b
 from typing import Generic, TypeVar
 
+from guards.text.surrogates import utf8
+
 Value = TypeVar("Value")
 Digest = int | None
 """A text's key in the cache. It is None for a text that can be searched as fast as it can be looked up."""
@@ -18,7 +20,7 @@ _KEY = os.urandom(32)
 
 
 def _keyed_hash(text: str) -> int:
-    return int.from_bytes(blake2b(text.encode("utf-8", "surrogatepass"), digest_size=16, key=_KEY).digest())
+    return int.from_bytes(blake2b(utf8(text), digest_size=16, key=_KEY).digest())
 
 
 # Python's own hash needs no copy in UTF-8. As a rule it is SipHash of 64 bits under a random key, and then no

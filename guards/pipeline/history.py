@@ -12,6 +12,7 @@ from guards.common import limits
 from guards.common.lru import Lru
 from guards.formats.base import Refusal
 from guards.formats.parts import EarlierRefusals
+from guards.text.surrogates import utf8
 from guards.wire.members import Json
 from guards.wire.slots import Slot
 
@@ -35,7 +36,7 @@ def _digests(texts: Sequence[Text], consumer: str | None) -> Iterator[bytes]:
     digest = hashlib.sha256(repr(consumer).encode())
     for text in texts:
         if text.slot.turn >= 0:
-            digest.update(b"%d:%b" % (len(text.source), text.source.encode("utf-8", "surrogatepass")))
+            digest.update(b"%d:%b" % (len(text.source), utf8(text.source)))
         yield digest.digest()
 
 
